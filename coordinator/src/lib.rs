@@ -1,0 +1,1 @@
+//! The gaussmesh coordinator: introduces nodes to each other and watches them.

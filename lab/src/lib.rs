@@ -1,0 +1,1 @@
+//! Meshes on one machine: launcher, simulator, experiments and the reference solve.

@@ -1,0 +1,1 @@
+//! The gaussmesh node: an I/O-free core and the runtime that drives it.

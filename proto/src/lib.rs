@@ -1,0 +1,1 @@
+//! What gaussmesh daemons share: names, wire messages, keys, and the QUIC and HTTP servers.

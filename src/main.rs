@@ -1,0 +1,3 @@
+//! The `gaussmesh` command.
+
+fn main() {}
