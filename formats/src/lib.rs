@@ -1,1 +1,25 @@
 //! Readers and writers for the files that gaussmesh users bring.
+//!
+//! Reading has three layers: `text` turns bytes into a string, `table` turns the string into
+//! rows, names and numbers, and one module per kind of file says what the columns mean.
+
+mod csv_writer;
+mod deliveries;
+mod edges;
+mod error;
+mod formula;
+mod matrix_market;
+mod readings;
+mod sensors;
+mod shortest;
+mod table;
+mod text;
+
+pub use csv_writer::{Cell, CsvWriter};
+pub use deliveries::{Delivery, read_deliveries};
+pub use edges::{Edge, read_edges};
+pub use error::Error;
+pub use matrix_market::{write_symmetric_matrix, write_vector};
+pub use readings::{Step, read_readings};
+pub use sensors::{Sensor, read_sensors};
+pub use text::read_text;
