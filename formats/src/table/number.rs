@@ -32,7 +32,8 @@ impl Marks {
 pub(crate) fn is_missing(cell: &str) -> bool {
     const MARKERS: [&str; 12] =
         ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None", "-", "–", "—"];
-    MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker))
+    let ends_in_digit = matches!(cell.as_bytes(), [.., b'0'..=b'9']);
+    !ends_in_digit && MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker))
 }
 
 pub(crate) fn is_number(cell: &str) -> bool {
@@ -45,30 +46,35 @@ pub(super) fn parse(cell: &str) -> Option<Spelling> {
         let ascii: String = cell.chars().map(to_ascii).collect();
         return if ascii.is_ascii() { parse(&ascii) } else { None };
     }
-    match (with_decimal_mark(cell, '.', ','), with_decimal_mark(cell, ',', '.')) {
-        (Some(point), Some(comma)) if cell.contains('.') => {
-            Some(Spelling::Ambiguous { mark: '.', as_decimal: point, as_thousands: comma })
-        }
-        (Some(point), Some(comma)) if cell.contains(',') => {
-            Some(Spelling::Ambiguous { mark: ',', as_decimal: comma, as_thousands: point })
-        }
-        (Some(whole), Some(_)) => Some(Spelling::Clear(whole, Marks::default())),
-        (Some(value), None) => {
-            let grouping = cell.contains(',');
-            Some(Spelling::Clear(
-                value,
-                Marks { decimal_point: true, grouping, ..Marks::default() },
-            ))
-        }
-        (None, Some(value)) => {
-            let grouping = cell.contains('.');
-            Some(Spelling::Clear(
-                value,
-                Marks { decimal_comma: true, grouping, ..Marks::default() },
-            ))
-        }
-        (None, None) => None,
+    let unsigned = cell.strip_prefix(['-', '+']).unwrap_or(cell);
+    if let Some(mark) = ambiguous_mark(unsigned.as_bytes()) {
+        let as_decimal = parse_ungrouped(cell, mark)?;
+        let as_thousands = (as_decimal * 1000.0).round();
+        return Some(Spelling::Ambiguous { mark, as_decimal, as_thousands });
     }
+    if !matches!(unsigned.as_bytes(), [b'0'..=b'9' | b'.' | b',', ..]) {
+        return None;
+    }
+    let (point, comma) = (cell.contains('.'), cell.contains(','));
+    if let Some(value) = parse_ungrouped(cell, '.').or_else(|| parse_grouped(cell, '.', ',')) {
+        let marks = Marks { decimal_point: point || comma, decimal_comma: false, grouping: comma };
+        return Some(Spelling::Clear(value, marks));
+    }
+    let value = parse_ungrouped(cell, ',').or_else(|| parse_grouped(cell, ',', '.'))?;
+    Some(Spelling::Clear(
+        value,
+        Marks { decimal_point: false, decimal_comma: true, grouping: point },
+    ))
+}
+
+/// The mark of a number that has one to three digits before it and exactly three after it.
+fn ambiguous_mark(unsigned: &[u8]) -> Option<char> {
+    let [b'1'..=b'9', more @ .., mark @ (b'.' | b','), b'0'..=b'9', b'0'..=b'9', b'0'..=b'9'] =
+        unsigned
+    else {
+        return None;
+    };
+    (more.len() <= 2 && more.iter().all(u8::is_ascii_digit)).then_some(char::from(*mark))
 }
 
 fn to_ascii(c: char) -> char {
@@ -82,25 +88,21 @@ fn to_ascii(c: char) -> char {
     }
 }
 
-/// The value of `cell` if `decimal` is its decimal mark and `group` may stand between thousands.
-fn with_decimal_mark(cell: &str, decimal: char, group: char) -> Option<f64> {
-    let unsigned = cell.strip_prefix(['-', '+']).unwrap_or(cell);
-    if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == decimal) {
-        return None;
+fn parse_ungrouped(cell: &str, decimal: char) -> Option<f64> {
+    match decimal {
+        '.' => cell.parse().ok(),
+        _ => cell.replace(decimal, ".").parse().ok(),
     }
+}
+
+/// The value of `cell` if `group`, a space or an apostrophe stands between its thousands.
+fn parse_grouped(cell: &str, decimal: char, group: char) -> Option<f64> {
     let groups = [group, ' ', '\''];
-    if !cell.contains(groups) {
-        return if cell.contains(',') {
-            cell.replace(',', ".").parse().ok()
-        } else {
-            cell.parse().ok()
-        };
-    }
-    let (whole, fraction) = unsigned.split_once(decimal).unwrap_or((unsigned, ""));
-    if !is_in_thousands(whole, groups) || fraction.contains(groups) {
+    let (whole, fraction) = cell.split_once(decimal).unwrap_or((cell, ""));
+    if !is_in_thousands(whole.trim_start_matches(['-', '+']), groups) || fraction.contains(groups) {
         return None;
     }
-    cell.replace(groups, "").replace(',', ".").parse().ok()
+    parse_ungrouped(&cell.replace(groups, ""), decimal)
 }
 
 fn is_in_thousands(whole: &str, groups: [char; 3]) -> bool {

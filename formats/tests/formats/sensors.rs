@@ -54,6 +54,8 @@ fn the_other_numbers_settle_what_a_mark_means() {
     for (text, x, y) in [
         ("a;1,234;0,5", 1.234, 0.5),
         ("a;1.234;5", 1.234, 5.0),
+        ("a;0,125;-1234,567", 0.125, -1234.567),
+        ("a;-1.001;1.234.567", -1001.0, 1234567.0),
         ("a;1.234;2.345,5", 1234.0, 2345.5),
         ("a;1,234;2,345.5", 1234.0, 2345.5),
         ("a,\"1,234\",0.5", 1234.0, 0.5),
@@ -74,6 +76,7 @@ fn faults_are_refused_with_their_line() {
         ("a 1 2\nb 1 2\na 3 4\n", 3, "\"a\" is also on line 1"),
         ("a 1\nb 1 2\nc 1 2\n", 1, "the number is missing"),
         ("a,1,oops\nb,1,2\n", 1, "\"oops\" is not a finite number"),
+        ("a;1;1,23.4\n", 1, "not a finite number"),
         ("a,1,inf\n", 1, "not a finite number"),
         ("a,1,1e31\n", 1, "y must be a number from"),
         ("a,1,2,3,0\n", 1, "sigma must be"),
