@@ -1,1 +1,14 @@
-//! The gaussmesh coordinator: introduces nodes to each other and watches them.
+//! The gaussmesh coordinator: introduces nodes to each other, and watches.
+//!
+//! It never relays a solver message, holds the model or decides when to stop, and a running mesh
+//! does not notice its death. [`Coordinator`] is its logic, free of I/O; [`runtime`] runs one.
+
+mod core;
+mod directory;
+mod history;
+pub mod runtime;
+mod view;
+
+pub use core::{Config, Coordinator};
+pub use directory::Roll;
+pub use view::{Change, Cluster, ClusterSettings, MemberState, MemberView, NeighbourView, Notice};

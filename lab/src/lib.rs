@@ -1,1 +1,22 @@
-//! Meshes on one machine: launcher, simulator, experiments and the reference solve.
+//! Meshes on one machine.
+//!
+//! A [`Mesh`] is a set of nodes that can be started, stopped and asked things: real processes in a
+//! [`Cluster`], or the same node logic on virtual time in a [`Simulator`]. The commands that start
+//! their own mesh are written once, against that trait. [`Model`] solves directly, for comparison
+//! only.
+
+mod cluster;
+pub mod demo;
+mod error;
+pub mod field;
+mod mesh;
+mod model;
+mod proof;
+mod simulator;
+
+pub use cluster::Cluster;
+pub use error::{Error, Failure};
+pub use mesh::{Departure, Mesh};
+pub use model::Model;
+pub use proof::{Proof, prove};
+pub use simulator::Simulator;

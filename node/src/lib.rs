@@ -1,1 +1,15 @@
-//! The gaussmesh node: an I/O-free core and the runtime that drives it.
+//! A gaussmesh node.
+//!
+//! [`Node`] is the whole of a node's logic, and does no I/O. [`runtime`] runs one as a daemon; the
+//! simulator runs many on virtual time. Both talk to it in [`Request`]s and [`Answer`]s.
+
+mod api;
+mod config;
+mod core;
+pub mod runtime;
+mod saved;
+
+pub use api::{Absent, Answer, NeighbourStatus, Outcome, Request, Sample, Status, Verdict};
+pub use config::{Config, Peer};
+pub use core::{Fate, Node};
+pub use saved::Saved;

@@ -1,1 +1,28 @@
-//! What gaussmesh daemons share: names, wire messages, keys, and the QUIC and HTTP servers.
+//! What gaussmesh's daemons share.
+//!
+//! Protocol logic is written as a [`Machine`]: [`Event`]s and the [`Time`] go in, [`Action`]s come
+//! out. [`quic::Transport`] drives a machine over the network; the simulator drives the same
+//! machine on virtual time. The messages are in [`wire`], and their bytes in [`codec`].
+
+mod address;
+pub mod codec;
+pub mod http;
+mod impairment;
+mod key;
+mod machine;
+mod name;
+mod pulse;
+pub mod quic;
+mod startup;
+pub mod store;
+mod time;
+pub mod wire;
+
+pub use address::Address;
+pub use impairment::{Channel, Conditions};
+pub use key::{ClusterKey, KeyError};
+pub use machine::{Action, ConnId, Event, Machine, Outbox, Traffic};
+pub use name::{Incarnation, NodeId};
+pub use pulse::{Beat, Pulse};
+pub use startup::StartError;
+pub use time::Time;

@@ -8,16 +8,17 @@ use std::str::FromStr;
 
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
-use serde::{Deserialize, Serialize};
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::limits::{self, RangeError};
 
 /// The mean radius of the Earth.
 const EARTH_RADIUS_METRES: f64 = 6_371_008.8;
 
-/// A point on a plane, or on the Earth.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+/// A point on a plane, or on the Earth. One that deserializes is in range.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "Coordinates")]
 pub enum Position {
     /// Cartesian coordinates, in any one unit.
     Plane {
@@ -44,6 +45,15 @@ impl Position {
     /// A checked point on the Earth.
     pub fn globe(latitude: f64, longitude: f64) -> Result<Self, RangeError> {
         Self::Globe { latitude, longitude }.checked()
+    }
+
+    /// A point in the square from the origin to `(side, side)` that follows from `name` alone.
+    pub fn scattered(name: &str, side: f64) -> Self {
+        // Spelt out, since the standard hashers may change between releases and move every node.
+        let mix = |hash: u64| (hash ^ hash >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let hash = mix(mix(name.bytes().fold(1, |hash, byte| mix(hash ^ u64::from(byte)))));
+        let coordinate = |bits: u64| side * f64::from((bits >> 32) as u32) / f64::from(u32::MAX);
+        Self::Plane { x: coordinate(hash), y: coordinate(mix(hash)) }
     }
 
     /// This position, if its coordinates are in range.
@@ -85,6 +95,48 @@ impl Position {
                 [out * ahead, out * east, north].map(|unit| unit * EARTH_RADIUS_METRES)
             }
         }
+    }
+}
+
+/// A [`Position`] as it is written: `{"x": 3, "y": 4}` or `{"latitude": 52.1, "longitude": 4.3}`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Coordinates {
+    x: Option<f64>,
+    y: Option<f64>,
+    latitude: Option<f64>,
+    longitude: Option<f64>,
+}
+
+impl TryFrom<Coordinates> for Position {
+    type Error = String;
+
+    fn try_from(Coordinates { x, y, latitude, longitude }: Coordinates) -> Result<Self, String> {
+        let position = match (x, y, latitude, longitude) {
+            (Some(x), Some(y), None, None) => Self::plane(x, y),
+            (None, None, Some(latitude), Some(longitude)) => Self::globe(latitude, longitude),
+            _ => return Err("a position has x and y, or else latitude and longitude".into()),
+        };
+        position.map_err(|error| error.to_string())
+    }
+}
+
+impl Serialize for Position {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (x, y, latitude, longitude) = match *self {
+            Self::Plane { x, y } => (Some(x), Some(y), None, None),
+            Self::Globe { latitude, longitude } => (None, None, Some(latitude), Some(longitude)),
+        };
+        // A format without field names needs all four.
+        let is_named = serializer.is_human_readable();
+        let mut fields = serializer.serialize_struct("Position", if is_named { 2 } else { 4 })?;
+        for (name, value) in [("x", x), ("y", y), ("latitude", latitude), ("longitude", longitude)]
+        {
+            if value.is_some() || !is_named {
+                fields.serialize_field(name, &value)?;
+            }
+        }
+        fields.end()
     }
 }
 

@@ -3,8 +3,8 @@
 /// The largest magnitude of a reading, offset, coordinate or weight.
 pub const MAX_VALUE: f64 = 1e30;
 
-/// The largest magnitude of an estimate. Offsets add up along a path, so it is above `MAX_VALUE`.
-pub const MAX_ESTIMATE: f64 = 1e60;
+/// The largest magnitude of an estimate, diagonal or resistance, which are sums of values.
+pub const MAX_DERIVED: f64 = 1e60;
 
 /// A number outside the range of what it stands for.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -35,6 +35,11 @@ pub fn value(what: &'static str, found: f64) -> Result<f64, RangeError> {
 /// Checks a weight, or another positive quantity such as a tolerance.
 pub fn weight(what: &'static str, found: f64) -> Result<f64, RangeError> {
     within(what, found, 1e-30, MAX_VALUE)
+}
+
+/// Checks the number of sigmas at which Huber's loss turns linear.
+pub fn huber(found: f64) -> Result<f64, RangeError> {
+    within("the Huber threshold", found, 1e-3, 1e9)
 }
 
 /// Checks the noise of a reading.

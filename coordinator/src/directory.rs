@@ -1,0 +1,204 @@
+//! Who is in the cluster, where, and who was lately.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use gaussmesh_proto::wire::{Introduction, MAX_PEERS, Report, State};
+use gaussmesh_proto::{Address, ConnId, Incarnation, NodeId, Time};
+use gaussmesh_solver::{Atlas, Link, LinkRule, Position};
+use serde::{Deserialize, Serialize};
+
+use crate::history::{NodeHistory, NodePoint, seconds};
+use crate::view::{MemberState, MemberView, NeighbourView};
+
+/// How many departed nodes are remembered.
+const MAX_DEPARTED: usize = 1000;
+/// How long a node that left is shown. One that failed stays, since it needs attention.
+const LEFT_MEMORY: Duration = Duration::from_secs(3600);
+/// After a restart, how long the former members have to register before they show as failed.
+const RECALL: Duration = Duration::from_secs(15);
+
+/// A registered node.
+#[derive(Debug)]
+pub(crate) struct Member {
+    pub(crate) conn: ConnId,
+    pub(crate) incarnation: Incarnation,
+    pub(crate) address: Address,
+    pub(crate) position: Option<Position>,
+    pub(crate) since: Time,
+    pub(crate) report: Option<Report>,
+    pub(crate) neighbours: Vec<NodeId>,
+    pub(crate) history: NodeHistory,
+}
+
+impl Member {
+    /// Takes in a report, and returns the one before.
+    pub(crate) fn record(&mut self, now: Time, report: Report) -> Option<Report> {
+        let (reading, estimate) = (report.reading.map(|reading| reading.value), report.estimate);
+        if self
+            .history
+            .iter()
+            .next_back()
+            .is_none_or(|last| (last.reading, last.estimate) != (reading, estimate))
+        {
+            self.history.push(NodePoint { at_seconds: seconds(now), reading, estimate });
+        }
+        self.report.replace(report)
+    }
+}
+
+/// What is remembered of a node that is not connected.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Trace {
+    address: Address,
+    position: Option<Position>,
+    has_left: bool,
+}
+
+/// The coordinator's state file: its members, so that those who do not return after a restart show
+/// as failed. Everything else is rebuilt from the nodes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Roll {
+    nodes: BTreeMap<NodeId, Trace>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Directory {
+    members: BTreeMap<NodeId, Member>,
+    /// The positions of the members.
+    atlas: Atlas<NodeId>,
+    departed: BTreeMap<NodeId, (Time, Trace)>,
+    /// The keys of `departed`, oldest first.
+    departures: BTreeSet<(Time, NodeId)>,
+}
+
+impl Directory {
+    pub(crate) fn recall(now: Time, roll: Roll) -> Self {
+        let mut directory = Self::default();
+        for (id, trace) in roll.nodes {
+            directory.remember(if trace.has_left { now } else { now + RECALL }, id, trace);
+        }
+        directory
+    }
+
+    pub(crate) fn roll(&self) -> Roll {
+        let departed = self.departed.iter().map(|(id, (_, trace))| (id.clone(), trace.clone()));
+        Roll {
+            nodes: self
+                .members
+                .iter()
+                .map(|(id, member)| (id.clone(), trace(member, false)))
+                .chain(departed)
+                .collect(),
+        }
+    }
+
+    pub(crate) fn members(&self) -> &BTreeMap<NodeId, Member> {
+        &self.members
+    }
+
+    /// Change the position only through [`Self::remove`] and [`Self::insert`].
+    pub(crate) fn member_mut(&mut self, id: &NodeId) -> Option<&mut Member> {
+        self.members.get_mut(id)
+    }
+
+    pub(crate) fn insert(&mut self, id: NodeId, member: Member) {
+        self.forget(&id);
+        if let Some(position) = member.position {
+            self.atlas.insert(id.clone(), position);
+        }
+        self.members.insert(id, member);
+    }
+
+    pub(crate) fn remove(&mut self, id: &NodeId) -> Option<Member> {
+        let member = self.members.remove(id)?;
+        if let Some(position) = member.position {
+            self.atlas.remove(id.clone(), position);
+        }
+        Some(member)
+    }
+
+    pub(crate) fn depart(&mut self, now: Time, id: &NodeId, has_left: bool) {
+        if let Some(member) = self.remove(id) {
+            self.remember(now, id.clone(), trace(&member, has_left));
+        }
+    }
+
+    fn remember(&mut self, since: Time, id: NodeId, trace: Trace) {
+        self.departures.insert((since, id.clone()));
+        self.departed.insert(id, (since, trace));
+        if self.departed.len() > MAX_DEPARTED
+            && let Some((_, oldest)) = self.departures.first().cloned()
+        {
+            self.forget(&oldest);
+        }
+    }
+
+    fn forget(&mut self, id: &NodeId) {
+        if let Some((since, _)) = self.departed.remove(id) {
+            self.departures.remove(&(since, id.clone()));
+        }
+    }
+
+    /// The members that `rule` links to the member `id`: the nearest, if there are too many.
+    pub(crate) fn within_reach(&self, rule: LinkRule, id: &NodeId) -> Vec<Introduction> {
+        let Some(position) = self.members.get(id).and_then(|member| member.position) else {
+            return Vec::new();
+        };
+        let mut linked: Vec<_> =
+            self.atlas.linked(rule, position).filter(|(other, _)| *other != id).collect();
+        linked.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(b.0)));
+        let introduce = |(other, weight): (&NodeId, f64)| Introduction {
+            id: other.clone(),
+            address: self.members[other].address.clone(),
+            link: Link { weight, offset: 0.0 },
+        };
+        linked.into_iter().take(MAX_PEERS).map(introduce).collect()
+    }
+
+    pub(crate) fn view(&self, now: Time) -> Vec<MemberView> {
+        let live = self.members.iter().map(|(id, member)| {
+            let Member { report, neighbours, since, .. } = member;
+            MemberView {
+                state: MemberState::Live(report.map_or(State::Converging, |report| report.state)),
+                estimate: report.and_then(|report| report.estimate),
+                reading: report.and_then(|report| Some(report.reading?.value)),
+                flagged: report.is_some_and(|report| report.flagged),
+                residual: report.map(|report| report.residual),
+                neighbours: neighbours.iter().map(|id| NeighbourView { id: id.clone() }).collect(),
+                updates_sent: report.map_or(0, |report| report.traffic.updates),
+                ..outline(id, *since, trace(member, false))
+            }
+        });
+        let is_shown = |since: Time, trace: &Trace| {
+            now >= since && !(trace.has_left && now - since > LEFT_MEMORY)
+        };
+        let departed = self.departed.iter().filter(|(_, (since, trace))| is_shown(*since, trace));
+        let mut nodes: Vec<_> = live
+            .chain(departed.map(|(id, (since, trace))| outline(id, *since, trace.clone())))
+            .collect();
+        nodes.sort_by(|a, b| a.id.cmp(&b.id));
+        nodes
+    }
+}
+
+fn trace(member: &Member, has_left: bool) -> Trace {
+    Trace { address: member.address.clone(), position: member.position, has_left }
+}
+
+/// The view of a departed node.
+fn outline(id: &NodeId, since: Time, trace: Trace) -> MemberView {
+    MemberView {
+        id: id.clone(),
+        state: if trace.has_left { MemberState::Left } else { MemberState::Failed },
+        estimate: None,
+        reading: None,
+        flagged: false,
+        residual: None,
+        neighbours: Vec::new(),
+        position: trace.position,
+        address: trace.address,
+        updates_sent: 0,
+        since_seconds: seconds(since),
+    }
+}

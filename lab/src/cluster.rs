@@ -1,0 +1,258 @@
+//! A mesh of real node processes, linked over QUIC on loopback.
+
+use std::collections::HashMap;
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use gaussmesh_node::runtime::supervised::{Order, Reply, Start};
+use gaussmesh_node::{Answer, Config, Request};
+use gaussmesh_proto::{Address, ClusterKey, Conditions, NodeId};
+use tempfile::TempDir;
+
+use crate::error::Error;
+use crate::mesh::{Departure, Mesh, not_running};
+
+/// Each process takes two of the 1,024 files that most systems let its parent open.
+const MAX_PROCESSES: usize = 480;
+/// How long a child may take over anything but a check.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// A line from the child with this process id; `None` when its output ends.
+type Line = (u32, Option<Reply>);
+
+/// A name that has been started.
+struct Host {
+    child: Option<Child>,
+    address: SocketAddr,
+    state_dir: Option<PathBuf>,
+    /// The delivery of its packets to other hosts, where that was set.
+    deliveries: HashMap<SocketAddr, f64>,
+}
+
+/// Node processes that live no longer than this value, or than this process.
+pub struct Cluster {
+    program: PathBuf,
+    key: ClusterKey,
+    conditions: Conditions,
+    seed: u64,
+    states: Option<TempDir>,
+    hosts: HashMap<NodeId, Host>,
+    /// Children that are saying goodbye.
+    leaving: Vec<Child>,
+    lines: Receiver<Line>,
+    line_sender: Sender<Line>,
+    started: usize,
+    tickets: u64,
+    epoch: Instant,
+}
+
+impl Cluster {
+    /// Refuses more `nodes` than can run at a time.
+    pub fn admit(nodes: usize) -> Result<(), Error> {
+        let refusal = || {
+            format!(
+                "{nodes} nodes are too many to run as processes (at most {MAX_PROCESSES}); use --simulate"
+            )
+        };
+        if nodes <= MAX_PROCESSES { Ok(()) } else { Err(Error::Input(refusal())) }
+    }
+
+    /// An empty cluster under a fresh key. `program` is the `gaussmesh` binary.
+    pub fn new(program: PathBuf, conditions: Conditions, seed: u64) -> Result<Self, Error> {
+        let key = ClusterKey::generate().map_err(|error| system("cannot make a key", &error))?;
+        let (line_sender, lines) = mpsc::channel();
+        Ok(Self {
+            program,
+            key,
+            conditions,
+            seed,
+            states: None,
+            hosts: HashMap::new(),
+            leaving: Vec::new(),
+            lines,
+            line_sender,
+            started: 0,
+            tickets: 0,
+            epoch: Instant::now(),
+        })
+    }
+
+    /// Gives nodes started from now on a temporary state directory, so that they restart warm.
+    pub fn keep_states(&mut self) -> Result<(), Error> {
+        let directory = TempDir::with_prefix("gaussmesh-");
+        self.states =
+            Some(directory.map_err(|error| system("cannot make a temporary directory", &error))?);
+        Ok(())
+    }
+
+    /// The cluster's key, for a coordinator.
+    pub fn key(&self) -> &ClusterKey {
+        &self.key
+    }
+
+    fn spawn(&self, id: &NodeId) -> io::Result<Child> {
+        let mut command = Command::new(&self.program);
+        // The name is there for `ps` to show.
+        command
+            .args(["node", "--supervised", &format!("--id={id}")])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        // Ctrl-C is for the parent alone, which would otherwise see its children die first.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        let mut child = command.spawn()?;
+        let (pid, sender) = (child.id(), self.line_sender.clone());
+        let output = BufReader::new(child.stdout.take().expect("the output is piped"));
+        std::thread::Builder::new().stack_size(256 * 1024).spawn(move || {
+            let replies = output.lines().map_while(|line| serde_json::from_str(&line.ok()?).ok());
+            replies.map(Some).chain([None]).try_for_each(|reply| sender.send((pid, reply)).ok())
+        })?;
+        Ok(child)
+    }
+
+    fn send(&mut self, id: &NodeId, order: &Order) -> Result<(), Error> {
+        let input = self.hosts.get_mut(id).and_then(|host| host.child.as_mut()?.stdin.as_mut());
+        let line = serde_json::to_string(order).expect("orders hold only what JSON encodes") + "\n";
+        input.ok_or_else(|| not_running(id))?.write_all(line.as_bytes()).map_err(|_| died(id))
+    }
+
+    /// The next reply. The end of a child that was not stopped is an error.
+    fn receive(&mut self, deadline: Instant) -> Result<Reply, Error> {
+        loop {
+            match self.lines.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+                Ok((_, Some(reply))) => return Ok(reply),
+                Ok((pid, None)) => {
+                    let is_its_host =
+                        |host: &Host| host.child.as_ref().is_some_and(|child| child.id() == pid);
+                    if let Some((id, _)) = self.hosts.iter().find(|(_, host)| is_its_host(host)) {
+                        return Err(died(id));
+                    }
+                }
+                Err(_) => return Err(Error::System("a node process has stopped answering".into())),
+            }
+        }
+    }
+}
+
+impl Mesh for Cluster {
+    fn start(&mut self, config: Config) -> Result<Address, Error> {
+        let id = config.id.clone();
+        config.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
+        Self::admit(self.hosts.values().filter(|host| host.child.is_some()).count() + 1)?;
+        if self.hosts.contains_key(&id) {
+            // Its last process may still hold the port and the state directory.
+            self.leaving.drain(..).for_each(|mut child| drop(child.wait()));
+        }
+        let child =
+            self.spawn(&id).map_err(|error| system(&format!("cannot start node {id}"), &error))?;
+        self.started += 1;
+        let host = self.hosts.entry(id.clone()).or_insert_with(|| Host {
+            child: None,
+            address: (Ipv4Addr::LOCALHOST, 0).into(),
+            state_dir: self
+                .states
+                .as_ref()
+                .map(|states| states.path().join(self.started.to_string())),
+            deliveries: HashMap::new(),
+        });
+        host.child = Some(child);
+        let start = Start {
+            config,
+            key: self.key.reveal(),
+            listen: host.address,
+            state_dir: host.state_dir.clone(),
+            conditions: self.conditions,
+            deliveries: host.deliveries.clone().into_iter().collect(),
+            seed: self.seed.rotate_left(32) ^ self.started as u64,
+        };
+        self.send(&id, &Order::Start(Box::new(start)))?;
+        let deadline = Instant::now() + REPLY_TIMEOUT;
+        loop {
+            if let Reply::Listening(address) = self.receive(deadline)? {
+                self.hosts.entry(id).and_modify(|host| host.address = address);
+                return Ok(address.into());
+            }
+        }
+    }
+
+    fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error> {
+        let mut child = self
+            .hosts
+            .get_mut(id)
+            .and_then(|host| host.child.take())
+            .ok_or_else(|| not_running(id))?;
+        if departure == Departure::Crash {
+            child.kill().map_err(|error| system(&format!("cannot kill node {id}"), &error))?;
+        }
+        child.stdin = None;
+        self.leaving.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
+        self.leaving.push(child);
+        Ok(())
+    }
+
+    fn ask(&mut self, requests: Vec<(NodeId, Request)>) -> Result<Vec<Answer>, Error> {
+        let (first, mut longest) = (self.tickets, Duration::ZERO);
+        let mut answers = vec![None; requests.len()];
+        for (id, request) in requests {
+            if let Request::Check { timeout, .. } = request {
+                longest = longest.max(timeout);
+            }
+            self.send(&id, &Order::Ask(self.tickets, request))?;
+            self.tickets += 1;
+        }
+        let (deadline, mut missing) = (Instant::now() + longest + REPLY_TIMEOUT, answers.len());
+        while missing > 0 {
+            if let Reply::Answer(ticket, answer) = self.receive(deadline)?
+                && let Some(index) = ticket.checked_sub(first)
+            {
+                answers[index as usize] = Some(answer);
+                missing -= 1;
+            }
+        }
+        Ok(answers.into_iter().flatten().collect())
+    }
+
+    fn set_delivery(&mut self, from: &NodeId, to: &NodeId, delivery: f64) -> Result<(), Error> {
+        let address = self.hosts.get(to).ok_or_else(|| not_running(to))?.address;
+        let host = self.hosts.get_mut(from).ok_or_else(|| not_running(from))?;
+        host.deliveries.insert(address, delivery);
+        if host.child.is_some() {
+            self.send(from, &Order::Deliver(address, delivery))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn pass(&mut self, duration: Duration) {
+        std::thread::sleep(duration);
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.epoch.elapsed()
+    }
+
+    fn processes(&self) -> usize {
+        self.started
+    }
+}
+
+impl Drop for Cluster {
+    /// Nobody stays behind to be told goodbye, so the children are simply killed.
+    fn drop(&mut self) {
+        self.leaving.extend(self.hosts.values_mut().filter_map(|host| host.child.take()));
+        self.leaving.iter_mut().for_each(|child| drop(child.kill()));
+        self.leaving.iter_mut().for_each(|child| drop(child.wait()));
+    }
+}
+
+fn system(what: &str, error: &io::Error) -> Error {
+    Error::System(format!("{what}: {error}"))
+}
+
+fn died(id: &NodeId) -> Error {
+    Error::System(format!("the process of node {id} has ended unexpectedly"))
+}

@@ -1,0 +1,136 @@
+//! Replays a table of readings through a mesh with one node for each sensor.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use gaussmesh_formats::Sensor;
+use gaussmesh_node::{Config, Peer, Request};
+use gaussmesh_proto::wire::MAX_PEERS;
+use gaussmesh_proto::{NodeId, Traffic};
+use gaussmesh_solver::{Algorithm, LinkRule, Loss, Position};
+
+use crate::error::Error;
+use crate::mesh::Mesh;
+use crate::model::Model;
+use crate::proof::{Proof, prove};
+
+/// The launcher sees a child die by itself, so the nodes need not mistake a busy machine for that.
+const FAILURE_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long the links may take to come up.
+const LINK_PATIENCE: Duration = Duration::from_secs(120);
+
+/// What all the nodes of a field share.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Which sensors are linked, and how strongly.
+    pub rule: LinkRule,
+    /// The noise of sensors that state none.
+    pub sigma: f64,
+    /// The loss on the readings.
+    pub loss: Loss,
+    /// The algorithm.
+    pub algorithm: Algorithm,
+    /// The accuracy to prove at each step.
+    pub tolerance: f64,
+    /// When to give up on the whole run.
+    pub deadline: Option<Instant>,
+}
+
+/// Sensors as nodes, and the links between them.
+#[derive(Debug)]
+pub struct Field {
+    options: Options,
+    ids: Vec<NodeId>,
+    sigmas: Vec<f64>,
+    model: Model,
+    components: Vec<Vec<usize>>,
+    readings: Vec<Option<f64>>,
+}
+
+impl Field {
+    /// Lays out the `sensors`, which were read from `path`.
+    pub fn new(path: &Path, sensors: &[Sensor], options: Options) -> Result<Self, Error> {
+        let at =
+            |sensor: &Sensor, cause: String| gaussmesh_formats::Error::at(path, sensor.line, cause);
+        let ids =
+            sensors.iter().map(|sensor| sensor.name.parse().map_err(|cause| at(sensor, cause)));
+        let ids = ids.collect::<Result<_, _>>()?;
+        let positions: Vec<Position> = sensors.iter().map(|sensor| sensor.position).collect();
+        let model = Model::geometric(&positions, options.rule, MAX_PEERS).map_err(|crowded| {
+            let sensor = &sensors[crowded];
+            at(
+                sensor,
+                format!(
+                    "{} has over {MAX_PEERS} sensors within the radius; choose a smaller one",
+                    sensor.name
+                ),
+            )
+        })?;
+        let sigmas = sensors.iter().map(|sensor| sensor.sigma.unwrap_or(options.sigma)).collect();
+        Ok(Self {
+            options,
+            ids,
+            sigmas,
+            components: model.components(),
+            model,
+            readings: vec![None; sensors.len()],
+        })
+    }
+
+    /// The nodes' names, in the order of the sensors.
+    pub fn ids(&self) -> &[NodeId] {
+        &self.ids
+    }
+
+    /// How many links there are, and how many components they make.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.model.links.len(), self.components.len())
+    }
+
+    /// Starts the nodes without readings, and waits for their links.
+    pub fn start(&self, mesh: &mut dyn Mesh) -> Result<(), Error> {
+        let Options { loss, algorithm, tolerance, deadline, .. } = self.options;
+        let (mut addresses, mut links) = (Vec::new(), self.model.links.iter().peekable());
+        for (node, id) in self.ids.iter().enumerate() {
+            // Each node lists those started before it, which take the links up.
+            let earlier = std::iter::from_fn(|| links.next_if(|(later, ..)| *later == node));
+            let peer = |&(_, other, link): &(usize, usize, _)| Peer {
+                id: self.ids[other].clone(),
+                address: Clone::clone(&addresses[other]),
+                link,
+            };
+            let config = Config {
+                peers: earlier.map(peer).collect(),
+                sigma: self.sigmas[node],
+                loss,
+                algorithm: Some(algorithm),
+                tolerance: Some(tolerance),
+                failure_timeout: Some(FAILURE_TIMEOUT),
+                ..Config::new(id.clone())
+            };
+            addresses.push(mesh.start(config)?);
+        }
+        let patience = deadline
+            .map_or(LINK_PATIENCE, |deadline| deadline.saturating_duration_since(Instant::now()));
+        mesh.await_links(&self.ids, &self.model.degrees(), patience)
+    }
+
+    /// Gives each listed sensor its value and the others none, and has the mesh prove the result.
+    /// The nodes start from the messages of the step before.
+    pub fn step(&mut self, mesh: &mut dyn Mesh, values: &[(usize, f64)]) -> Result<Proof, Error> {
+        let mut readings = vec![None; self.ids.len()];
+        values.iter().for_each(|(sensor, value)| readings[*sensor] = Some(*value));
+        let changed = (0..readings.len()).filter(|node| readings[*node] != self.readings[*node]);
+        let orders = changed.map(|node| {
+            (self.ids[node].clone(), Request::SetReading { value: readings[node], sigma: None })
+        });
+        mesh.order(orders.collect())?;
+        self.readings = readings;
+        prove(mesh, &self.ids, &self.components, self.options.deadline)
+    }
+
+    /// What the nodes have sent so far.
+    pub fn traffic(&self, mesh: &mut dyn Mesh) -> Result<Traffic, Error> {
+        Ok(mesh.sample(&self.ids)?.into_iter().map(|sample| sample.traffic).sum())
+    }
+}

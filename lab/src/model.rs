@@ -1,0 +1,143 @@
+//! The whole field model in one place, and its direct solution. Nodes never see either: they are
+//! for measuring the nodes' error.
+
+use faer::Side;
+use faer::linalg::solvers::Solve;
+use faer::sparse::{SparseColMat, Triplet};
+use gaussmesh_solver::{Atlas, Link, LinkRule, Position, Reading};
+
+use crate::error::Error;
+
+/// A field model over nodes numbered from zero.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Model {
+    /// Each node's reading.
+    pub readings: Vec<Option<Reading>>,
+    /// Each link once, as the first of its two nodes sees it.
+    pub links: Vec<(usize, usize, Link)>,
+}
+
+impl Model {
+    /// Nodes without readings at `positions`, linked by `rule`. Each link's first node is the later.
+    /// Fails with the first node found to have over `max_degree` links.
+    pub fn geometric(
+        positions: &[Position],
+        rule: LinkRule,
+        max_degree: usize,
+    ) -> Result<Self, usize> {
+        let (mut atlas, mut links) = (Atlas::default(), Vec::new());
+        let mut degrees = vec![0; positions.len()];
+        for (node, position) in positions.iter().enumerate() {
+            for (&earlier, weight) in atlas.linked(rule, *position) {
+                links.push((node, earlier, Link { weight, offset: 0.0 }));
+                for end in [node, earlier] {
+                    degrees[end] += 1;
+                    if degrees[end] > max_degree {
+                        return Err(end);
+                    }
+                }
+            }
+            atlas.insert(node, *position);
+        }
+        links.sort_by_key(|(i, j, _)| (*i, *j));
+        Ok(Self { readings: vec![None; positions.len()], links })
+    }
+
+    /// Each node's number of links.
+    pub fn degrees(&self) -> Vec<usize> {
+        let mut degrees = vec![0; self.readings.len()];
+        for (i, j, _) in &self.links {
+            degrees[*i] += 1;
+            degrees[*j] += 1;
+        }
+        degrees
+    }
+
+    /// The nodes of each connected component, in ascending order.
+    pub fn components(&self) -> Vec<Vec<usize>> {
+        fn root(parents: &mut [usize], mut node: usize) -> usize {
+            while parents[node] != node {
+                parents[node] = parents[parents[node]];
+                node = parents[node];
+            }
+            node
+        }
+        let mut parents: Vec<usize> = (0..self.readings.len()).collect();
+        for (i, j, _) in &self.links {
+            let (i, j) = (root(&mut parents, *i), root(&mut parents, *j));
+            parents[i.max(j)] = i.min(j);
+        }
+        let mut components = vec![Vec::new(); parents.len()];
+        for node in 0..parents.len() {
+            components[root(&mut parents, node)].push(node);
+        }
+        components.retain(|component| !component.is_empty());
+        components
+    }
+
+    /// The lower triangle of `J`, diagonal first, and `h`.
+    pub fn system(&self) -> (Vec<(usize, usize, f64)>, Vec<f64>) {
+        let precision =
+            |reading: &Option<Reading>| reading.map_or(0.0, |reading| 1.0 / reading.variance());
+        let information = |reading: &Option<Reading>| {
+            reading.map_or(0.0, |reading| reading.value / reading.variance())
+        };
+        let mut lower: Vec<_> = self
+            .readings
+            .iter()
+            .enumerate()
+            .map(|(i, reading)| (i, i, precision(reading)))
+            .collect();
+        let mut right: Vec<f64> = self.readings.iter().map(information).collect();
+        for &(i, j, Link { weight, offset }) in &self.links {
+            lower[i].2 += weight;
+            lower[j].2 += weight;
+            lower.push((i.max(j), i.min(j), -weight));
+            right[i] += weight * offset;
+            right[j] -= weight * offset;
+        }
+        (lower, right)
+    }
+
+    /// The minimiser, by sparse Cholesky; `None` for nodes whose component has no reading.
+    pub fn optimum(&self) -> Result<Vec<Option<f64>>, Error> {
+        let order = self.readings.len();
+        let (mut lower, right) = self.system();
+        let mut is_anchored = vec![true; order];
+        for component in self.components() {
+            if component.iter().all(|node| self.readings[*node].is_none()) {
+                // Any diagonal makes the block definite. Its solution is thrown away.
+                for node in component {
+                    is_anchored[node] = false;
+                    lower[node].2 = 2.0 * lower[node].2 + 1.0;
+                }
+            }
+        }
+        if order == 0 {
+            return Ok(Vec::new());
+        }
+        let failed = |error: &dyn std::fmt::Debug| {
+            Error::System(format!("the reference solve failed: {error:?}"))
+        };
+        let entries: Vec<_> = lower
+            .into_iter()
+            .map(|(row, column, value)| Triplet::new(row, column, value))
+            .collect();
+        let matrix = SparseColMat::try_new_from_triplets(order, order, &entries)
+            .map_err(|error| failed(&error))?;
+        let factor = matrix.sp_cholesky(Side::Lower).map_err(|error| failed(&error))?;
+        let solution = factor.solve(faer::Mat::from_fn(order, 1, |row, _| right[row]));
+        Ok((0..order).map(|node| is_anchored[node].then(|| solution[(node, 0)])).collect())
+    }
+
+    /// The largest distance of `estimates` from the optimum. An estimate that is missing, or should
+    /// be, is infinitely far.
+    pub fn max_error(&self, estimates: &[Option<f64>]) -> Result<f64, Error> {
+        let errors = self.optimum()?.into_iter().zip(estimates).map(|pair| match pair {
+            (Some(exact), Some(estimate)) => (exact - estimate).abs(),
+            (None, None) => 0.0,
+            _ => f64::INFINITY,
+        });
+        Ok(errors.fold(0.0, f64::max))
+    }
+}

@@ -1,0 +1,102 @@
+//! Has a mesh prove its estimates: one check for each component.
+
+use std::time::{Duration, Instant};
+
+use gaussmesh_node::{Answer, Outcome, Request, Verdict};
+use gaussmesh_proto::NodeId;
+use gaussmesh_proto::wire::State;
+
+use crate::error::{Error, Failure};
+use crate::mesh::{Mesh, unexpected};
+
+/// Checks are asked for with a timeout that doubles from the first to the second, on the mesh's
+/// clock. Short ones let the wall clock be watched while a simulation runs.
+const FIRST_TIMEOUT: Duration = Duration::from_secs(2);
+const LAST_TIMEOUT: Duration = Duration::from_secs(512);
+
+/// Estimates, and the bound that the nodes proved for exactly these.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Proof {
+    /// One for each node; `None` where the component has no reading.
+    pub estimates: Vec<Option<f64>>,
+    /// No estimate is further than this from the optimum.
+    pub error_bound: f64,
+}
+
+/// Runs `mesh` until each of the `components`, given as indices into `ids`, has proven its error
+/// within the nodes' tolerance. Gives up at `deadline`, or after about 17 minutes of mesh time.
+pub fn prove(
+    mesh: &mut dyn Mesh,
+    ids: &[NodeId],
+    components: &[Vec<usize>],
+    deadline: Option<Instant>,
+) -> Result<Proof, Error> {
+    let mut proof = Proof { estimates: vec![None; ids.len()], error_bound: 0.0 };
+    let (mut open, mut timeout): (Vec<&[usize]>, _) =
+        (components.iter().map(Vec::as_slice).collect(), FIRST_TIMEOUT);
+    let (start, mut trouble) = (mesh.elapsed(), String::new());
+    while !open.is_empty() {
+        let left = deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        if left.is_zero() || mesh.elapsed() - start > 2 * LAST_TIMEOUT {
+            return Err(Error::NoAnswer(
+                Failure::TimedOut,
+                format!("timed out before the error was proven{trouble}"),
+            ));
+        }
+        let check = Request::Check { timeout: timeout.min(left), tolerance: None };
+        let answers =
+            mesh.ask(open.iter().map(|nodes| (ids[nodes[0]].clone(), check.clone())).collect())?;
+        for (nodes, answer) in std::mem::take(&mut open).into_iter().zip(answers) {
+            let root = &ids[nodes[0]];
+            let Answer::Verdict(verdict) = answer else { return Err(unexpected(root, &answer)) };
+            if !collect(mesh, ids, nodes, &verdict, &mut proof)? {
+                trouble = verdict
+                    .error_bound
+                    .map(|bound| format!("; around node {root} the bound is {bound:.1e}"))
+                    .unwrap_or_default();
+                open.push(nodes);
+            }
+        }
+        timeout = (2 * timeout).min(LAST_TIMEOUT);
+        if !open.is_empty() {
+            mesh.pass(Duration::from_millis(20));
+        }
+    }
+    Ok(proof)
+}
+
+/// Adds one component's result to `proof`. Returns whether the verdict was the last word.
+fn collect(
+    mesh: &mut dyn Mesh,
+    ids: &[NodeId],
+    nodes: &[usize],
+    verdict: &Verdict,
+    proof: &mut Proof,
+) -> Result<bool, Error> {
+    let no_answer = |failure| {
+        let bound = verdict
+            .error_bound
+            .map(|bound| format!(" (the bound is {bound:.1e})"))
+            .unwrap_or_default();
+        let reason = verdict.reason.as_deref().unwrap_or_default();
+        Err(Error::NoAnswer(failure, format!("around node {}, {reason}{bound}", ids[nodes[0]])))
+    };
+    // With a link down, the nodes have solved a smaller problem than the one asked.
+    let is_whole = verdict.nodes == Some(nodes.len() as u32);
+    let wave = match (verdict.state, verdict.wave) {
+        (Outcome::Converged, Some(wave)) if is_whole => wave,
+        (Outcome::Unproven(State::Unanchored), _) => return Ok(is_whole),
+        (Outcome::Unproven(State::Diverged), _) => return no_answer(Failure::Diverged),
+        (Outcome::Unproven(_), _) if !verdict.timed_out => return no_answer(Failure::Stalled),
+        _ => return Ok(false),
+    };
+    let frozen =
+        mesh.ask(nodes.iter().map(|node| (ids[*node].clone(), Request::Frozen(wave))).collect())?;
+    for (node, answer) in nodes.iter().zip(frozen) {
+        let Answer::Frozen(Some(estimate)) = answer else { return Ok(false) };
+        proof.estimates[*node] = Some(estimate);
+    }
+    proof.error_bound = proof.error_bound.max(verdict.error_bound.unwrap_or(f64::INFINITY));
+    Ok(true)
+}

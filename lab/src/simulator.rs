@@ -1,0 +1,284 @@
+//! Drives the daemons' own logic on virtual time. A run depends on its seed and nothing else.
+
+mod agenda;
+mod network;
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use gaussmesh_coordinator::{Cluster, Coordinator, Roll};
+use gaussmesh_node::{Answer, Config, Fate, Node, Request, Sample, Saved};
+use gaussmesh_proto::{Address, Conditions, Machine, NodeId, Time};
+use rand::Rng;
+
+use self::agenda::{Happening, TICK};
+use self::network::Network;
+use crate::error::Error;
+use crate::mesh::{Departure, Mesh, not_running};
+
+/// The number of a host, which runs one process at a time.
+type HostId = usize;
+
+enum Process {
+    Node(Box<Node>),
+    Coordinator(Box<Coordinator>),
+}
+
+#[derive(Default)]
+struct Host {
+    process: Option<Process>,
+    disk: Option<Box<Saved>>,
+    /// When the process wants to be polled, and the earliest wake-up that is on the agenda for it.
+    deadline: Time,
+    wake: Option<Time>,
+    is_frozen: bool,
+}
+
+impl Host {
+    fn machine(&mut self) -> Option<&mut dyn Machine> {
+        match self.process.as_mut().filter(|_| !self.is_frozen)? {
+            Process::Node(node) => Some(&mut **node),
+            Process::Coordinator(coordinator) => Some(&mut **coordinator),
+        }
+    }
+
+    fn node(&mut self) -> Option<&mut Node> {
+        if let Some(Process::Node(node)) = &mut self.process { Some(node) } else { None }
+    }
+}
+
+/// A simulated mesh. Its clock ticks in milliseconds, and a packet takes at least one.
+///
+/// A host is known by the name of its node, unless [`Self::start_on`] says otherwise.
+pub struct Simulator {
+    hosts: Vec<Host>,
+    names: HashMap<NodeId, HostId>,
+    network: Network,
+    keeps_states: bool,
+    /// The answers of the current [`Mesh::ask`], whose tickets start at `first_ticket`.
+    answers: Vec<Option<Answer>>,
+    missing: usize,
+    first_ticket: u64,
+}
+
+impl Simulator {
+    /// An empty mesh.
+    pub fn new(conditions: Conditions, seed: u64) -> Self {
+        Self {
+            hosts: Vec::new(),
+            names: HashMap::new(),
+            network: Network::new(conditions, seed),
+            keeps_states: false,
+            answers: Vec::new(),
+            missing: 0,
+            first_ticket: 0,
+        }
+    }
+
+    /// Gives nodes a disk, so that they restart warm.
+    pub fn keep_states(&mut self) {
+        self.keeps_states = true;
+    }
+
+    /// Changes what happens to packets from now on.
+    pub fn set_conditions(&mut self, conditions: Conditions) {
+        self.network.conditions = conditions;
+    }
+
+    /// Starts a node on the host `name`, which must be idle.
+    pub fn start_on(&mut self, name: &NodeId, config: Config) -> Result<Address, Error> {
+        config.validate().map_err(|fault| Error::Input(format!("node {}: {fault}", config.id)))?;
+        let host = self.host(name);
+        let saved = self.hosts[host].disk.take().map(|saved| *saved);
+        let node = Node::new(self.network.now(), config, saved, self.network.rng.random());
+        Ok(self.boot(host, Process::Node(Box::new(node))))
+    }
+
+    /// Starts a coordinator that remembers nothing, on the host `name`, which must be idle.
+    pub fn start_coordinator(
+        &mut self,
+        name: &NodeId,
+        config: gaussmesh_coordinator::Config,
+    ) -> Address {
+        let host = self.host(name);
+        let coordinator = Coordinator::new(self.network.now(), config, Roll::default());
+        self.boot(host, Process::Coordinator(Box::new(coordinator)))
+    }
+
+    /// Where the host `name` is dialled, whether or not it runs anything yet.
+    pub fn address(&mut self, name: &NodeId) -> Address {
+        let host = self.host(name);
+        self.network.address(host)
+    }
+
+    /// Gives an idle host a new address. Its old one leads nowhere.
+    pub fn readdress(&mut self, name: &NodeId) {
+        let host = self.host(name);
+        self.network.readdress(host);
+    }
+
+    /// Erases a host's disk.
+    pub fn wipe(&mut self, name: &NodeId) {
+        let host = self.host(name);
+        self.hosts[host].disk = None;
+    }
+
+    /// Stops a host's process in its tracks, as SIGSTOP does, or lets it go on.
+    pub fn set_frozen(&mut self, name: &NodeId, is_frozen: bool) {
+        let host = self.host(name);
+        self.hosts[host].is_frozen = is_frozen;
+        self.poll(host);
+    }
+
+    /// Whether a host runs a process. A node that has lost its name has exited.
+    pub fn is_running(&self, name: &NodeId) -> bool {
+        self.names.get(name).is_some_and(|host| self.hosts[*host].process.is_some())
+    }
+
+    /// What the coordinator on the host `name` sees.
+    pub fn cluster(&self, name: &NodeId) -> Option<Cluster> {
+        match self.hosts[*self.names.get(name)?].process.as_ref()? {
+            Process::Coordinator(coordinator) => Some(coordinator.cluster(self.network.now())),
+            Process::Node(_) => None,
+        }
+    }
+
+    fn host(&mut self, name: &NodeId) -> HostId {
+        *self.names.entry(name.clone()).or_insert_with(|| {
+            self.hosts.push(Host::default());
+            self.network.add_host()
+        })
+    }
+
+    fn running(&self, name: &NodeId) -> Result<HostId, Error> {
+        self.names
+            .get(name)
+            .copied()
+            .filter(|host| self.hosts[*host].process.is_some())
+            .ok_or_else(|| not_running(name))
+    }
+
+    fn boot(&mut self, host: HostId, process: Process) -> Address {
+        assert!(self.hosts[host].process.replace(process).is_none(), "a host runs one process");
+        self.poll(host);
+        self.network.address(host)
+    }
+
+    fn halt(&mut self, index: HostId, departure: Departure) {
+        let host = &mut self.hosts[index];
+        host.disk = host.node().filter(|_| self.keeps_states).map(|node| Box::new(node.saved()));
+        (host.process, host.is_frozen) = (None, false);
+        self.network.unplug(index, departure);
+    }
+
+    fn poll(&mut self, index: HostId) {
+        let host = &mut self.hosts[index];
+        let Some(machine) = host.machine() else { return };
+        let deadline = machine.poll(self.network.now());
+        machine.outbox().drain().for_each(|action| self.network.apply(index, action));
+        host.deadline = deadline;
+        let mut fate: Option<Fate> = None;
+        if let Some(node) = host.node() {
+            for (ticket, answer) in node.answers() {
+                if let Some(at) = ticket.checked_sub(self.first_ticket) {
+                    self.answers[at as usize] = Some(answer);
+                    self.missing -= 1;
+                }
+            }
+            fate = node.fate();
+        }
+        if fate.is_some() { self.halt(index, Departure::Leave) } else { self.arrange_wake(index) }
+    }
+
+    /// A deadline that moves later leaves its wake-up on the agenda, to be renewed when it comes.
+    fn arrange_wake(&mut self, index: HostId) {
+        let host = &mut self.hosts[index];
+        if host.deadline < host.wake.unwrap_or(Time::NEVER) {
+            host.wake = Some(host.deadline);
+            self.network.agenda.add(host.deadline, index, Happening::Wake);
+        }
+    }
+
+    /// Runs the next tick at which anything happens, unless that is after `limit`.
+    fn step(&mut self, limit: Time) -> bool {
+        let Some(happenings) = self.network.agenda.advance(limit) else { return false };
+        let now = self.network.now();
+        for group in happenings.chunk_by(|a, b| a.0 == b.0) {
+            let index = group[0].0;
+            let host = &mut self.hosts[index];
+            host.wake.take_if(|wake| *wake <= now);
+            let mut is_due = host.deadline <= now;
+            for (_, happening) in group {
+                is_due |= self.network.deliver(index, *happening, host.machine());
+            }
+            if is_due { self.poll(index) } else { self.arrange_wake(index) }
+        }
+        true
+    }
+}
+
+impl Mesh for Simulator {
+    fn start(&mut self, config: Config) -> Result<Address, Error> {
+        self.start_on(&config.id.clone(), config)
+    }
+
+    fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error> {
+        let index = self.running(id)?;
+        let host = &mut self.hosts[index];
+        host.is_frozen = false;
+        match host.node() {
+            Some(node) if departure == Departure::Leave => {
+                node.leave();
+                self.poll(index);
+            }
+            _ => self.halt(index, Departure::Crash),
+        }
+        Ok(())
+    }
+
+    fn ask(&mut self, requests: Vec<(NodeId, Request)>) -> Result<Vec<Answer>, Error> {
+        let (count, mut limit) = (requests.len(), self.network.now());
+        (self.answers, self.missing) = (vec![None; count], count);
+        let asked = requests.into_iter().zip(self.first_ticket..).try_for_each(
+            |((id, request), ticket)| {
+                let (index, now) = (self.running(&id)?, self.network.now());
+                if let Request::Check { timeout, .. } = request {
+                    limit = limit.max(now + timeout + 2 * TICK);
+                }
+                self.hosts[index].node().ok_or_else(|| not_running(&id))?.ask(now, ticket, request);
+                self.poll(index);
+                Ok::<(), Error>(())
+            },
+        );
+        while asked.is_ok() && self.missing > 0 && self.step(limit) {}
+        self.first_ticket += count as u64;
+        asked?;
+        let answers: Option<Vec<Answer>> = std::mem::take(&mut self.answers).into_iter().collect();
+        answers.ok_or_else(|| Error::System("a node has stopped answering".into()))
+    }
+
+    /// Looks without asking, so that watching a run does not change it.
+    fn sample(&mut self, ids: &[NodeId]) -> Result<Vec<Sample>, Error> {
+        let mut sample = |id: &NodeId| Some(self.hosts[*self.names.get(id)?].node()?.sample());
+        ids.iter().map(|id| sample(id).ok_or_else(|| not_running(id))).collect()
+    }
+
+    fn set_delivery(&mut self, from: &NodeId, to: &NodeId, delivery: f64) -> Result<(), Error> {
+        let (from, to) = (self.host(from), self.host(to));
+        self.network.set_delivery(from, to, delivery);
+        Ok(())
+    }
+
+    fn pass(&mut self, duration: Duration) {
+        let limit = self.network.now() + duration;
+        while self.step(limit) {}
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.network.now() - Time::ZERO
+    }
+
+    fn processes(&self) -> usize {
+        0
+    }
+}

@@ -1,0 +1,220 @@
+//! Checks: send waves until one proves the error small enough, tightening the mesh if need be.
+
+use std::time::Duration;
+
+use gaussmesh_proto::Time;
+use gaussmesh_proto::wire::{Findings, State, WaveId};
+use gaussmesh_solver::Frozen;
+
+use super::Node;
+use super::wave::{Round, Snapshot};
+use crate::api::{Answer, Outcome, Verdict};
+
+/// The most checks that may wait at one node.
+pub(super) const MAX_CHECKS: usize = 1024;
+/// The pause after a wave that found the mesh still moving doubles from the first to the second.
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+/// How much longer a wave waits while its origin is still busy, since it would hardly succeed.
+const BUSY_WAIT: Duration = Duration::from_millis(500);
+/// One wave tightens the sending threshold by at most this factor.
+const TIGHTEST_STEP: f64 = 1e-3;
+/// A mesh that is quiet at this fraction of the tolerance has nothing left but rounding.
+const TIGHTEST: f64 = 1e-12;
+
+#[derive(Debug)]
+struct Check {
+    ticket: u64,
+    deadline: Time,
+    tolerance: f64,
+    /// Only waves from this one on started after the check was asked for, and can answer it.
+    first_wave: u64,
+    /// The latest of those to come back whole.
+    proof: Option<Proof>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Proof {
+    wave: WaveId,
+    estimate: Option<f64>,
+    findings: Findings,
+}
+
+/// The checks waiting at one node. They share its waves.
+#[derive(Debug, Default)]
+pub(super) struct Checks {
+    waiting: Vec<Check>,
+    /// The serial of the latest wave, and whether it is still out.
+    serial: u64,
+    is_out: bool,
+    /// The accuracy that waves ask the mesh to work to.
+    accuracy: f64,
+    next_wave: Time,
+    pause: Duration,
+}
+
+impl Checks {
+    pub(super) fn len(&self) -> usize {
+        self.waiting.len()
+    }
+
+    pub(super) fn add(&mut self, now: Time, ticket: u64, timeout: Duration, tolerance: f64) {
+        if self.waiting.is_empty() {
+            (self.is_out, self.accuracy, self.next_wave, self.pause) =
+                (false, tolerance, now, FIRST_PAUSE);
+        }
+        self.accuracy = self.accuracy.min(tolerance);
+        self.waiting.push(Check {
+            ticket,
+            deadline: now + timeout,
+            tolerance,
+            first_wave: self.serial + 1,
+            proof: None,
+        });
+    }
+
+    fn on_return(&mut self, now: Time, proof: Option<Proof>) {
+        self.is_out = false;
+        let mut unmet = f64::INFINITY;
+        if let Some(proof) = proof {
+            for check in
+                self.waiting.iter_mut().filter(|check| check.first_wave <= proof.wave.serial)
+            {
+                check.proof = Some(proof);
+                if !check.is_met() {
+                    unmet = unmet.min(check.tolerance);
+                }
+            }
+        }
+        match proof {
+            Some(Proof { findings: Findings { tally, quiet: true }, .. }) if unmet.is_finite() => {
+                // The bound follows the threshold roughly in proportion. Aim well below.
+                let step = tally.bound().map_or(TIGHTEST_STEP, |bound| unmet / bound / 4.0);
+                self.accuracy *= step.max(TIGHTEST_STEP);
+                self.pause = FIRST_PAUSE;
+            }
+            _ => self.pause = (2 * self.pause).min(LONGEST_PAUSE),
+        }
+        self.next_wave = now + self.pause;
+    }
+}
+
+impl Check {
+    fn bound(&self) -> Option<f64> {
+        self.proof?.findings.tally.bound()
+    }
+
+    fn is_met(&self) -> bool {
+        self.bound().is_some_and(|bound| bound <= self.tolerance)
+    }
+
+    /// How the check ends, if it ends now, at a node in `state` that asks the mesh for `accuracy`.
+    fn ending(
+        &self,
+        now: Time,
+        state: State,
+        accuracy: f64,
+    ) -> Option<(Outcome, Option<&'static str>)> {
+        let findings = self.proof.map(|proof| proof.findings);
+        let is_exhausted =
+            findings.is_some_and(|found| found.quiet) && accuracy < TIGHTEST * self.tolerance;
+        let (state, reason) = if self.is_met() {
+            return Some((Outcome::Converged, None));
+        } else if findings.is_some_and(|found| found.tally.readings == 0) {
+            (State::Unanchored, "no node of the component has a reading")
+        } else if is_exhausted && self.bound().is_some() {
+            (State::Settled, "rounding keeps the bound above the tolerance; choose a larger one")
+        } else if is_exhausted {
+            (
+                State::Settled,
+                "no bound holds, as when Huber's loss trusts no reading of the component",
+            )
+        } else if now < self.deadline {
+            return None;
+        } else if findings.is_some() {
+            (state, "timed out before the bound came within the tolerance")
+        } else {
+            (state, "timed out before a wave came back from an unchanged component")
+        };
+        Some((Outcome::Unproven(state), Some(reason)))
+    }
+}
+
+impl Node {
+    /// Serves other nodes' waves, and this node's checks.
+    pub(super) fn run_checks(&mut self, now: Time) -> Time {
+        if self.checks.waiting.is_empty() && self.waves.is_idle() {
+            return Time::NEVER;
+        }
+        let (own, accuracy) = (self.snapshot(now), self.waves.accuracy(now));
+        let (checks, waves) = (&mut self.checks, &mut self.waves);
+        let mut round = Round { now, own, links: &self.links, out: &mut self.out };
+        let wait = if own.is_quiet && own.is_complete { Duration::ZERO } else { BUSY_WAIT };
+        if !checks.waiting.is_empty() && !checks.is_out && now >= checks.next_wave + wait {
+            (checks.serial, checks.is_out) = (checks.serial + 1, true);
+            waves.join(
+                &mut round,
+                WaveId { origin: self.incarnation.process, serial: checks.serial },
+                checks.accuracy,
+                None,
+            );
+        }
+        if let Some((wave, findings)) = waves.advance(&mut round).filter(|_| checks.is_out) {
+            checks.on_return(
+                now,
+                findings.map(|findings| Proof { wave, estimate: waves.frozen(wave), findings }),
+            );
+        }
+        self.end_checks(now);
+
+        if self.waves.accuracy(now) < accuracy.min(self.settings.tolerance) {
+            // Messages that were held back may now be worth sending.
+            self.stale = true;
+            return now;
+        }
+        let checks = &self.checks;
+        let next_wave =
+            Some(checks.next_wave + wait).filter(|_| !checks.is_out && !checks.waiting.is_empty());
+        checks
+            .waiting
+            .iter()
+            .map(|check| check.deadline)
+            .chain(next_wave)
+            .min()
+            .unwrap_or(Time::NEVER)
+    }
+
+    fn snapshot(&self, now: Time) -> Snapshot {
+        let frozen = self.estimate().zip(self.anchor.resistance());
+        Snapshot {
+            loss: self.config.loss,
+            reading: self.reading(),
+            frozen: frozen.map(|(estimate, resistance)| Frozen { estimate, resistance }),
+            is_complete: now >= self.joining_until,
+            is_quiet: self.is_quiet(),
+            last_update: self.last_update,
+        }
+    }
+
+    fn end_checks(&mut self, now: Time) {
+        let (state, estimate, accuracy) = (self.state(now), self.estimate(), self.checks.accuracy);
+        self.checks.waiting.retain(|check| {
+            let Some((outcome, reason)) = check.ending(now, state, accuracy) else { return true };
+            let is_unanchored = outcome == Outcome::Unproven(State::Unanchored);
+            let verdict = Verdict {
+                state: outcome,
+                estimate: check
+                    .proof
+                    .map_or(estimate, |proof| proof.estimate)
+                    .filter(|_| !is_unanchored),
+                error_bound: check.bound(),
+                nodes: check.proof.map(|proof| proof.findings.tally.nodes),
+                reason: reason.map(str::to_owned),
+                timed_out: reason.is_some() && now >= check.deadline,
+                wave: check.proof.map(|proof| proof.wave),
+            };
+            self.answers.push((check.ticket, Answer::Verdict(Box::new(verdict))));
+            false
+        });
+    }
+}

@@ -1,0 +1,188 @@
+//! Carries the latest value over lossy datagrams, in both directions of one link.
+//!
+//! Old updates are dropped, and the newest is repeated until it is acknowledged, so that losing
+//! the *last* datagram cannot leave a wrong answer.
+//!
+//! The ends take turns: after sending an update, an end sends no newer one until it hears from the
+//! other. A link thus carries an update or two a round trip, whatever its speed, and the changes
+//! in between merge into one.
+
+use std::time::Duration;
+
+use gaussmesh_proto::Time;
+use gaussmesh_proto::wire::Datagram;
+use gaussmesh_solver::{Draft, Message};
+
+/// How long an acknowledgement waits for an update to ride on.
+const ACK_DELAY: Duration = Duration::from_millis(2);
+/// The wait before a repeat while the round trip is unknown.
+const FIRST_TIMEOUT: Duration = Duration::from_millis(200);
+/// The least that the wait exceeds the round trip by. It covers a busy scheduler.
+const TIMEOUT_MARGIN: Duration = Duration::from_millis(20);
+
+/// The other end acknowledged an update that was never sent.
+#[derive(Debug)]
+pub(super) struct FalseAck;
+
+#[derive(Debug)]
+pub(super) struct Slot {
+    /// The latest value sent, and the sequence number that first carried it.
+    sent: Option<Message>,
+    first_carried: u64,
+    /// The greatest sequence numbers: sent, acknowledged by the other end, and received.
+    sequence: u64,
+    acknowledged: u64,
+    received: u64,
+    our_turn: bool,
+    repeats: u8,
+    repeat_at: Time,
+    ack_at: Time,
+    /// The update whose round trip is being timed.
+    timing: Option<(u64, Time)>,
+    /// Smoothed, in seconds: the round trip and its deviation (RFC 6298).
+    round_trip: Option<(f32, f32)>,
+    /// The force of the change on its way, and of the one held back.
+    in_flight: f64,
+    held_back: f64,
+}
+
+impl Slot {
+    pub(super) fn new() -> Self {
+        Self {
+            sent: None,
+            first_carried: 0,
+            sequence: 0,
+            acknowledged: 0,
+            received: 0,
+            our_turn: true,
+            repeats: 0,
+            repeat_at: Time::NEVER,
+            ack_at: Time::NEVER,
+            timing: None,
+            round_trip: None,
+            in_flight: 0.0,
+            held_back: 0.0,
+        }
+    }
+
+    /// Takes in a datagram, and returns its message unless a newer one has come before.
+    pub(super) fn receive(
+        &mut self,
+        now: Time,
+        datagram: Datagram,
+    ) -> Result<Option<Message>, FalseAck> {
+        self.our_turn = true;
+        match datagram {
+            Datagram::Ping => self.ack_at = now,
+            Datagram::Ack(ack) => self.acknowledge(now, ack)?,
+            Datagram::Update { sequence, ack, message } => {
+                self.acknowledge(now, ack)?;
+                self.ack_at = self.ack_at.min(now + ACK_DELAY);
+                if sequence > self.received {
+                    self.received = sequence;
+                    return Ok(Some(message));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn acknowledge(&mut self, now: Time, ack: u64) -> Result<(), FalseAck> {
+        if ack > self.sequence {
+            return Err(FalseAck);
+        }
+        self.acknowledged = self.acknowledged.max(ack);
+        if self.acknowledged >= self.first_carried {
+            self.stop_repeating();
+        }
+        if let Some((timed, sent_at)) = self.timing.take_if(|(timed, _)| *timed <= ack)
+            && timed == ack
+        {
+            let sample = (now - sent_at).as_secs_f32();
+            let (mean, deviation) = self.round_trip.unwrap_or((sample, sample / 2.0));
+            self.round_trip = Some((
+                0.875 * mean + 0.125 * sample,
+                0.75 * deviation + 0.25 * (sample - mean).abs(),
+            ));
+        }
+        Ok(())
+    }
+
+    fn stop_repeating(&mut self) {
+        (self.repeat_at, self.repeats, self.in_flight) = (Time::NEVER, 0, 0.0);
+    }
+
+    /// Whether a new value may go out now.
+    pub(super) fn is_open(&self, now: Time) -> bool {
+        self.our_turn || now >= self.repeat_at
+    }
+
+    /// The value that the other end has, or will have.
+    pub(super) fn sent(&self) -> Option<Message> {
+        self.sent
+    }
+
+    /// Makes the next draft news, whatever it is.
+    pub(super) fn forget(&mut self) {
+        self.sent = None;
+        self.stop_repeating();
+    }
+
+    /// The datagram to send now, if any: `draft` if it is news, or a repeat, or an acknowledgement.
+    pub(super) fn transmit(
+        &mut self,
+        now: Time,
+        draft: Option<Draft>,
+        threshold: f64,
+    ) -> Option<Datagram> {
+        let is_overdue = now >= self.repeat_at;
+        let news = draft.filter(|draft| draft.is_news(threshold));
+        if let Some(news) = news {
+            (self.sent, self.first_carried) = (Some(news.message), self.sequence + 1);
+            (self.in_flight, self.held_back) = (news.force, 0.0);
+        } else if let Some(draft) = draft {
+            self.held_back = draft.force;
+        }
+        let datagram = match self.sent {
+            Some(message) if news.is_some() || is_overdue => {
+                self.repeats = if is_overdue { self.repeats.saturating_add(1) } else { 0 };
+                self.sequence += 1;
+                self.our_turn = false;
+                self.repeat_at = now + self.timeout();
+                self.timing.get_or_insert((self.sequence, now));
+                Datagram::Update { sequence: self.sequence, ack: self.received, message }
+            }
+            _ if now >= self.ack_at => Datagram::Ack(self.received),
+            _ => return None,
+        };
+        self.ack_at = Time::NEVER;
+        Some(datagram)
+    }
+
+    /// It grows only linearly with the repeats: on a radio link a loss rarely means congestion,
+    /// and where it does QUIC holds packets back by itself.
+    fn timeout(&self) -> Duration {
+        let base = self.round_trip.map_or(FIRST_TIMEOUT, |(mean, deviation)| {
+            Duration::from_secs_f32(mean + 4.0 * deviation) + TIMEOUT_MARGIN
+        });
+        base * (1 + u32::from(self.repeats.min(40)) / 2)
+    }
+
+    /// When [`Self::transmit`] has something to send even without news.
+    pub(super) fn deadline(&self) -> Time {
+        self.repeat_at.min(self.ack_at)
+    }
+
+    /// Whether the other end is known to have the latest value.
+    pub(super) fn is_delivered(&self) -> bool {
+        self.repeat_at == Time::NEVER
+    }
+
+    pub(super) fn residual(&self) -> f64 {
+        self.in_flight.max(self.held_back)
+    }
+
+    pub(super) fn round_trip_seconds(&self) -> Option<f64> {
+        self.round_trip.map(|(mean, _)| mean.into())
+    }
+}

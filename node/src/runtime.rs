@@ -1,0 +1,182 @@
+//! Runs a [`Node`] as a daemon, on one thread: QUIC, HTTP and the state file.
+
+mod http;
+mod metrics;
+mod persistence;
+pub mod supervised;
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use gaussmesh_proto::quic::{self, Impairment, Transport};
+use gaussmesh_proto::wire::MAX_PEERS;
+use gaussmesh_proto::{ClusterKey, StartError};
+use tokio::sync::{mpsc, oneshot, watch};
+use tracing::info;
+
+use self::persistence::Persistence;
+use crate::api::{Answer, Estimate, Request};
+use crate::config::Config;
+use crate::core::{Fate, Node};
+
+/// Requests waiting for the node. Beyond that, callers wait.
+const CALL_QUEUE: usize = 64;
+
+/// Everything that a daemon needs.
+#[derive(Debug)]
+pub struct Options {
+    /// The node's configuration.
+    pub config: Config,
+    /// The cluster key.
+    pub key: ClusterKey,
+    /// The UDP address for QUIC.
+    pub listen: SocketAddr,
+    /// The HTTP server, if any.
+    pub http: Option<gaussmesh_proto::http::Options>,
+    /// Where to keep the state, if anywhere.
+    pub state_dir: Option<PathBuf>,
+    /// Damages outgoing packets, for experiments.
+    pub impairment: Option<Impairment>,
+}
+
+enum Call {
+    Ask(Request, oneshot::Sender<Answer>),
+    Save(oneshot::Sender<Result<(), String>>),
+}
+
+/// How other tasks reach the node. Its methods give `None` once the node has stopped.
+#[derive(Clone)]
+struct Handle {
+    calls: mpsc::Sender<Call>,
+    #[expect(dead_code)]
+    estimates: watch::Receiver<Estimate>,
+}
+
+impl Handle {
+    async fn ask(&self, request: Request) -> Option<Answer> {
+        let (reply, answer) = oneshot::channel();
+        self.calls.send(Call::Ask(request, reply)).await.ok()?;
+        answer.await.ok()
+    }
+
+    /// Waits until the state as it is now is on disk, if there is a state directory.
+    async fn save(&self) -> Option<Result<(), String>> {
+        let (reply, outcome) = oneshot::channel();
+        self.calls.send(Call::Save(reply)).await.ok()?;
+        outcome.await.ok()
+    }
+}
+
+/// A node whose sockets are bound.
+pub struct Daemon {
+    node: Node,
+    transport: Transport,
+    persistence: Option<Persistence>,
+    handle: Handle,
+    calls: mpsc::Receiver<Call>,
+    estimates: watch::Sender<Estimate>,
+    tickets: u64,
+    askers: HashMap<u64, oneshot::Sender<Answer>>,
+}
+
+impl Daemon {
+    /// Opens the state directory and binds the sockets. Call it within a tokio runtime.
+    pub async fn start(options: Options) -> Result<Self, StartError> {
+        let Options { config, key, listen, http, state_dir, impairment } = options;
+        config.validate().map_err(StartError::Invalid)?;
+        let id = config.id.clone();
+        let opened = state_dir.map(|directory| Persistence::open(&directory, &id)).transpose()?;
+        let (persistence, saved) = opened.unzip();
+        // While both ends dial, a link briefly has two connections.
+        let (label, max_connections) = (&format!("node {id}"), 4 * MAX_PEERS);
+        let transport = Transport::bind(quic::Options {
+            listen,
+            key: &key,
+            label,
+            max_connections,
+            impairment,
+        })?;
+
+        // The standard library seeds its hashers from the system's random source.
+        let seed = RandomState::new().hash_one(&id);
+        let node = Node::new(transport.now(), config, saved.flatten(), seed);
+        let (call_sender, calls) = mpsc::channel(CALL_QUEUE);
+        let (estimates, estimate_receiver) = watch::channel(node.estimate_now(transport.now()));
+        let handle = Handle { calls: call_sender, estimates: estimate_receiver };
+        let http = match http {
+            Some(options) => {
+                Some(gaussmesh_proto::http::serve(options, http::routes(handle.clone())).await?)
+            }
+            None => None,
+        };
+        info!(%id, listen = %transport.local_address(), http = http.map(tracing::field::display), "node started");
+        Ok(Self {
+            node,
+            transport,
+            persistence,
+            handle,
+            calls,
+            estimates,
+            tickets: 0,
+            askers: HashMap::new(),
+        })
+    }
+
+    /// Runs until `stop` resolves and the node has said goodbye, or until it loses its name.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Fate {
+        let mut stop = std::pin::pin!(stop);
+        let fate = loop {
+            self.flush();
+            if let Some(fate) = self.node.fate() {
+                break fate;
+            }
+            tokio::select! {
+                () = self.transport.wait(&mut self.node) => {}
+                Some(call) = self.calls.recv() => self.on_call(call),
+                () = &mut stop => self.node.leave(),
+            }
+        };
+        let saved = async {
+            if let Some(persistence) = &self.persistence {
+                persistence.save_at_exit(&self.node).await;
+            }
+        };
+        tokio::join!(self.transport.shut_down(), saved);
+        fate
+    }
+
+    fn on_call(&mut self, call: Call) {
+        match (call, &self.persistence) {
+            (Call::Ask(request, reply), _) => {
+                self.tickets += 1;
+                self.askers.insert(self.tickets, reply);
+                self.node.ask(self.transport.now(), self.tickets, request);
+            }
+            (Call::Save(reply), None) => drop(reply.send(Ok(()))),
+            (Call::Save(reply), Some(persistence)) => {
+                let written = persistence.save(&self.node);
+                tokio::spawn(async { reply.send(written.await) });
+            }
+        }
+    }
+
+    /// Lets the node act, and passes on all that it has to say.
+    fn flush(&mut self) {
+        self.transport.flush(&mut self.node);
+        for (ticket, answer) in self.node.answers() {
+            if let Some(asker) = self.askers.remove(&ticket) {
+                let _ = asker.send(answer);
+            }
+        }
+        let now = self.transport.now();
+        let estimate = self.node.estimate_now(now);
+        if let Some(persistence) = &mut self.persistence {
+            self.transport.wake_by(persistence.keep(now, &self.node, estimate.state));
+        }
+        if *self.estimates.borrow() != estimate {
+            self.estimates.send_replace(estimate);
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The node's HTTP routes.
+
+use std::time::Duration;
+
+use axum::body::Bytes;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::routing::{get, post, put};
+use axum::{Json, Router};
+use gaussmesh_proto::http::Problem;
+use gaussmesh_proto::http::metrics::Page;
+use gaussmesh_solver::Position;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::{Handle, metrics};
+use crate::api::{Answer, Request, Status, Verdict};
+
+const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub(super) fn routes(node: Handle) -> Router {
+    Router::new()
+        .route("/v1/status", get(get_status))
+        .route("/v1/reading", put(put_reading).delete(delete_reading))
+        .route("/v1/position", put(put_position))
+        .route("/v1/check", post(post_check))
+        .route("/metrics", get(get_metrics))
+        .with_state(node)
+}
+
+async fn ask(node: &Handle, request: Request) -> Result<Answer, Problem> {
+    match node.ask(request).await.ok_or_else(Problem::stopping)? {
+        Answer::Refused(reason) => Err(Problem::bad_request(reason)),
+        answer => Ok(answer),
+    }
+}
+
+async fn status(node: &Handle) -> Result<Json<Status>, Problem> {
+    let Answer::Status(status) = ask(node, Request::Status).await? else {
+        unreachable!("a node answers what it is asked")
+    };
+    Ok(Json(*status))
+}
+
+/// Makes a change, and acknowledges it only once it would survive a crash.
+async fn change(node: &Handle, request: Request) -> Result<Json<Status>, Problem> {
+    ask(node, request).await?;
+    node.save().await.ok_or_else(Problem::stopping)?.map_err(|cause| {
+        Problem(
+            StatusCode::INSUFFICIENT_STORAGE,
+            format!("the change is in force, but would not survive a restart: {cause}"),
+        )
+    })?;
+    status(node).await
+}
+
+/// Takes JSON whatever the `Content-Type`, since `curl -d` sends another.
+fn parse<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T, Problem> {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    serde_json::from_slice(body)
+        .map_err(|error| Problem::bad_request(format!("{error}; send JSON such as {example}")))
+}
+
+async fn get_status(State(node): State<Handle>) -> Result<Json<Status>, Problem> {
+    status(&node).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ReadingBody {
+    value: f64,
+    sigma: Option<f64>,
+}
+
+async fn put_reading(State(node): State<Handle>, body: Bytes) -> Result<Json<Status>, Problem> {
+    let ReadingBody { value, sigma } = parse(&body, r#"{"value": 21.5}"#)?;
+    change(&node, Request::SetReading { value: Some(value), sigma }).await
+}
+
+async fn delete_reading(State(node): State<Handle>) -> Result<Json<Status>, Problem> {
+    change(&node, Request::SetReading { value: None, sigma: None }).await
+}
+
+async fn put_position(State(node): State<Handle>, body: Bytes) -> Result<Json<Status>, Problem> {
+    let position: Position =
+        parse(&body, r#"{"x": 3, "y": 4} or {"latitude": 52.1, "longitude": 4.3}"#)?;
+    change(&node, Request::Move(position)).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CheckQuery {
+    timeout: Option<String>,
+    tolerance: Option<f64>,
+}
+
+async fn post_check(
+    State(node): State<Handle>,
+    query: Result<Query<CheckQuery>, QueryRejection>,
+) -> Result<Json<Verdict>, Problem> {
+    let Query(CheckQuery { timeout, tolerance }) = query.map_err(Problem::bad_request)?;
+    let timeout = timeout.as_deref().map_or(Ok(CHECK_TIMEOUT), humantime::parse_duration);
+    let timeout = timeout.map_err(|error| {
+        Problem::bad_request(format!("timeout: {error}; write it like 500ms or 10s"))
+    })?;
+    let Answer::Verdict(verdict) = ask(&node, Request::Check { timeout, tolerance }).await? else {
+        unreachable!("a node answers what it is asked")
+    };
+    // A wave's name is of use only to a supervisor, which can ask each node about it.
+    Ok(Json(Verdict { wave: None, ..*verdict }))
+}
+
+async fn get_metrics(State(node): State<Handle>, headers: HeaderMap) -> Result<Page, Problem> {
+    let mut page = Page::for_request(&headers);
+    metrics::describe(&mut page, &status(&node).await?.0);
+    Ok(page)
+}

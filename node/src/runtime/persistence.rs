@@ -1,0 +1,67 @@
+//! When a node writes its state file.
+//!
+//! Peers, settings and the incarnation are written soon after they change. Messages change all the
+//! time and only speed up a restart, so they are written once the node has settled among new
+//! peers, every ten minutes, and at exit.
+
+use std::path::Path;
+use std::time::Duration;
+
+use gaussmesh_proto::store::{Store, Thrift};
+use gaussmesh_proto::wire::State;
+use gaussmesh_proto::{NodeId, StartError, Time};
+
+use crate::core::Node;
+use crate::saved::Saved;
+
+const FILE: &str = "node.state";
+const REFRESH: Duration = Duration::from_secs(600);
+/// How long a stopping node waits for its disk.
+const EXIT_WAIT: Duration = Duration::from_secs(1);
+
+pub(super) struct Persistence {
+    store: Store,
+    thrift: Thrift,
+    /// The node's revision when it was last seen settled.
+    settled_revision: Option<u64>,
+    refresh_at: Time,
+}
+
+impl Persistence {
+    pub(super) fn open(directory: &Path, id: &NodeId) -> Result<(Self, Option<Saved>), StartError> {
+        let (store, saved) = Store::open::<Saved>(directory, FILE)?;
+        if let Some(owner) = saved.as_ref().map(Saved::id).filter(|owner| *owner != id) {
+            let directory = directory.display();
+            return Err(StartError::Invalid(format!(
+                "{directory} holds the state of node {owner}, not {id}; use another --state-dir, or delete {FILE} there"
+            )));
+        }
+        let refresh_at = Time::ZERO + REFRESH;
+        Ok((Self { store, thrift: Thrift::default(), settled_revision: None, refresh_at }, saved))
+    }
+
+    /// Writes if it is time to. Returns when to be called again.
+    pub(super) fn keep(&mut self, now: Time, node: &Node, state: State) -> Time {
+        let revision = node.revision();
+        self.thrift.observe(now, revision);
+        let has_settled =
+            state == State::Settled && self.settled_revision.replace(revision) != Some(revision);
+        if has_settled || now >= self.refresh_at || self.store.is_failing() {
+            self.thrift.note_change(now);
+            self.refresh_at = now + REFRESH;
+        }
+        if self.thrift.take_turn(now) {
+            drop(self.save(node));
+        }
+        self.thrift.deadline().min(self.refresh_at)
+    }
+
+    pub(super) fn save(&self, node: &Node) -> impl Future<Output = Result<(), String>> + use<> {
+        self.store.save(&node.saved())
+    }
+
+    pub(super) async fn save_at_exit(&self, node: &Node) {
+        // The store logs a failure itself.
+        let _ = tokio::time::timeout(EXIT_WAIT, self.save(node)).await;
+    }
+}

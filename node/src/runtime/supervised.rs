@@ -1,0 +1,120 @@
+//! A node run by a parent process, which talks to it in lines of JSON on its standard streams.
+//!
+//! The node leaves when its standard input closes. The system closes it however the parent ends,
+//! so no child outlives its parent. The key travels the same way, and never touches the disk.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use gaussmesh_proto::quic::Impairment;
+use gaussmesh_proto::{Conditions, StartError};
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+
+use super::{CALL_QUEUE, Daemon, Options};
+use crate::api::{Answer, Request};
+use crate::config::Config;
+use crate::core::Fate;
+
+/// A line from the parent.
+#[derive(Serialize, Deserialize)]
+pub enum Order {
+    /// The first line. Answered by [`Reply::Listening`].
+    Start(Box<Start>),
+    /// A request under a ticket. Answered by [`Reply::Answer`].
+    Ask(u64, Request),
+    /// Let only this fraction of the packets for an address through.
+    Deliver(SocketAddr, f64),
+}
+
+/// What a supervised node starts with.
+#[derive(Serialize, Deserialize)]
+pub struct Start {
+    /// Its configuration.
+    pub config: Config,
+    /// The text of the cluster key.
+    pub key: String,
+    /// The UDP address to bind.
+    pub listen: SocketAddr,
+    /// Where to keep its state, if anywhere.
+    pub state_dir: Option<PathBuf>,
+    /// What happens to its packets.
+    pub conditions: Conditions,
+    /// The first [`Order::Deliver`]s, in force before it dials anyone.
+    pub deliveries: Vec<(SocketAddr, f64)>,
+    /// Seeds the losses and delays.
+    pub seed: u64,
+}
+
+/// A line to the parent.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Reply {
+    /// The node has bound this address.
+    Listening(SocketAddr),
+    /// The answer under a ticket.
+    Answer(u64, Answer),
+}
+
+/// Runs a node on the orders from standard input, until they end or `stop` resolves.
+pub async fn run(stop: impl Future<Output = ()>) -> Result<Fate, StartError> {
+    let mut orders = read_orders();
+    let Some(Order::Start(start)) = orders.recv().await else {
+        return Err(StartError::Invalid(
+            "--supervised is for nodes that gaussmesh starts itself".into(),
+        ));
+    };
+    let Start { config, key, listen, state_dir, conditions, deliveries, seed } = *start;
+    let key = key.parse().map_err(|error| StartError::Invalid(format!("{error}")))?;
+    let impairment = Impairment::new(conditions, seed);
+    deliveries.into_iter().for_each(|(to, delivery)| impairment.set_delivery(to, delivery));
+    let options = Options {
+        config,
+        key,
+        listen,
+        http: None,
+        state_dir,
+        impairment: Some(impairment.clone()),
+    };
+    let daemon = Daemon::start(options).await?;
+    reply(&Reply::Listening(daemon.transport.local_address()));
+
+    let node = daemon.handle.clone();
+    let obey = async move {
+        while let Some(order) = orders.recv().await {
+            match order {
+                Order::Start(_) => break,
+                Order::Deliver(to, delivery) => impairment.set_delivery(to, delivery),
+                Order::Ask(ticket, request) => {
+                    let node = node.clone();
+                    tokio::spawn(async move {
+                        node.ask(request).await.map(|answer| reply(&Reply::Answer(ticket, answer)))
+                    });
+                }
+            }
+        }
+    };
+    let stop = async {
+        tokio::select! {
+            () = obey => {}
+            () = stop => {}
+        }
+    };
+    Ok(daemon.run(stop).await)
+}
+
+fn read_orders() -> mpsc::Receiver<Order> {
+    let (sender, orders) = mpsc::channel(CALL_QUEUE);
+    std::thread::spawn(move || {
+        let mut parsed =
+            io::stdin().lines().map_while(|line| serde_json::from_str(&line.ok()?).ok());
+        parsed.try_for_each(|order| sender.blocking_send(order).ok())
+    });
+    orders
+}
+
+fn reply(reply: &Reply) {
+    let line = serde_json::to_string(reply).expect("replies hold only what JSON encodes") + "\n";
+    // If the parent is gone, so is standard input, and the node is about to leave.
+    let _ = io::stdout().write_all(line.as_bytes());
+}

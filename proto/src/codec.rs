@@ -1,0 +1,80 @@
+//! The bytes of [`wire`](crate::wire) messages. Nothing else touches bincode.
+//!
+//! Members trust each other's readings but not each other's bytes: whatever decodes here is
+//! bounded in size and has every number in range.
+
+mod ranges;
+
+use bincode::config::Config;
+use bincode::enc::write::SizeWriter;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::wire::{Datagram, Frame};
+
+/// The largest frame. A welcome with the most peers and the longest names fits.
+pub const MAX_FRAME_BYTES: usize = 128 * 1024;
+
+/// On a stream, each frame follows its length in this many bytes, little-endian.
+pub(crate) const LENGTH_BYTES: usize = 4;
+
+/// Bytes that are no valid message.
+#[derive(Debug, thiserror::Error)]
+pub enum DecodeError {
+    /// The message is longer than [`MAX_FRAME_BYTES`].
+    #[error("a frame of {0} bytes exceeds the limit of {MAX_FRAME_BYTES}")]
+    Oversized(usize),
+    /// The bytes do not spell a message.
+    #[error("malformed message: {0}")]
+    Malformed(String),
+    /// They do, but a number is not finite or out of range.
+    #[error("invalid message: {0}")]
+    Invalid(String),
+}
+
+fn config() -> impl Config {
+    // Without a limit, a length prefix alone can make the decoder allocate until the process dies.
+    // The decoder counts an integer at its full width, hence the room above the frame limit.
+    bincode::config::standard().with_limit::<{ 2 * MAX_FRAME_BYTES }>()
+}
+
+/// The bytes of a message.
+pub fn encode(message: &impl Serialize) -> Vec<u8> {
+    bincode::serde::encode_to_vec(message, config())
+        .expect("wire types hold only what bincode encodes")
+}
+
+/// The length of [`encode`]'s result.
+pub(crate) fn size(message: &impl Serialize) -> usize {
+    let mut writer = SizeWriter::default();
+    bincode::serde::encode_into_writer(message, &mut writer, config())
+        .expect("wire types hold only what bincode encodes");
+    writer.bytes_written
+}
+
+/// A checked frame.
+pub fn decode_frame(bytes: &[u8]) -> Result<Frame, DecodeError> {
+    let frame = decode(bytes)?;
+    ranges::frame(&frame).map_err(|fault| DecodeError::Invalid(fault.to_string()))?;
+    Ok(frame)
+}
+
+/// A checked datagram.
+pub fn decode_datagram(bytes: &[u8]) -> Result<Datagram, DecodeError> {
+    let datagram = decode(bytes)?;
+    ranges::datagram(&datagram).map_err(|fault| DecodeError::Invalid(fault.to_string()))?;
+    Ok(datagram)
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
+    if bytes.len() > MAX_FRAME_BYTES {
+        return Err(DecodeError::Oversized(bytes.len()));
+    }
+    match bincode::serde::decode_from_slice(bytes, config()) {
+        Ok((message, length)) if length == bytes.len() => Ok(message),
+        Ok((_, length)) => {
+            Err(DecodeError::Malformed(format!("{} bytes too many", bytes.len() - length)))
+        }
+        Err(error) => Err(DecodeError::Malformed(error.to_string())),
+    }
+}

@@ -1,0 +1,106 @@
+//! The HTTP server of both daemons: bounded connections, guards, and errors as JSON.
+
+mod guard;
+pub mod metrics;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Json, Response};
+use axum::routing::get;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+
+use self::guard::Guard;
+pub use self::guard::Token;
+use crate::StartError;
+
+/// Open connections. Further ones wait in the system's backlog.
+const MAX_CONNECTIONS: usize = 256;
+/// The size of a request's line and headers.
+const MAX_HEAD_BYTES: usize = 32 * 1024;
+/// How long a client may take to send a request's head, and again its body.
+const READ_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// A refusal, sent as `{"error": "..."}`.
+#[derive(Debug)]
+pub struct Problem(pub StatusCode, pub String);
+
+impl Problem {
+    /// The client's input is at fault.
+    pub fn bad_request(cause: impl ToString) -> Self {
+        Self(StatusCode::BAD_REQUEST, cause.to_string())
+    }
+
+    /// The daemon is shutting down.
+    pub fn stopping() -> Self {
+        Self(StatusCode::SERVICE_UNAVAILABLE, "the daemon is shutting down".into())
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
+    }
+}
+
+/// Where to serve, and who may write.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The TCP address to bind.
+    pub listen: SocketAddr,
+    /// The bearer token that writes need. Without one, only a loopback server accepts writes.
+    pub token: Option<Token>,
+}
+
+/// Serves `routes` and `/healthz` for as long as the runtime lives. Returns the bound address.
+///
+/// Serve it from the thread that runs the daemon's loop: an answer then shows that loop alive.
+pub async fn serve(options: Options, routes: Router) -> Result<SocketAddr, StartError> {
+    let failed = |error| StartError::Bind("TCP", options.listen, error);
+    let listener = TcpListener::bind(options.listen).await.map_err(failed)?;
+    let address = listener.local_addr().map_err(failed)?;
+    let routes = routes
+        .route("/healthz", get(async || "ok\n"))
+        .fallback(async || Problem(StatusCode::NOT_FOUND, "no such route".into()))
+        .method_not_allowed_fallback(async || {
+            Problem(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method".into())
+        });
+    tokio::spawn(accept(listener, routes, Arc::new(Guard::new(options))));
+    Ok(address)
+}
+
+async fn accept(listener: TcpListener, routes: Router, guard: Arc<Guard>) {
+    let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
+        let Ok((stream, client)) = listener.accept().await else {
+            // Most likely out of file descriptors. Trying again at once would spin.
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let _ = stream.set_nodelay(true);
+        let (routes, guard) = (TowerToHyperService::new(routes.clone()), Arc::clone(&guard));
+        tokio::spawn(async move {
+            let service = service_fn(|request| async {
+                match guard.screen(client.ip(), request).await {
+                    Ok(request) => routes.call(request).await,
+                    Err(refusal) => Ok(*refusal),
+                }
+            });
+            let mut server = http1::Builder::new();
+            server
+                .timer(TokioTimer::new())
+                .header_read_timeout(READ_TIMEOUT)
+                .max_buf_size(MAX_HEAD_BYTES);
+            let _ = server.serve_connection(TokioIo::new(stream), service).await;
+            drop(slot);
+        });
+    }
+}

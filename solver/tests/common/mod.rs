@@ -1,0 +1,98 @@
+//! Random field models, synchronous rounds over them, and a dense direct solve to compare with.
+
+use gaussmesh_solver::{Algorithm, Arm, Belief, Link, Loss, Reading, Star};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+pub(crate) struct Model {
+    pub(crate) loss: Loss,
+    pub(crate) readings: Vec<Option<Reading>>,
+    /// Per node: each neighbour, and the arm to it.
+    pub(crate) arms: Vec<Vec<(usize, Arm)>>,
+}
+
+impl Model {
+    /// A random tree in which node 0 has a reading, with up to `loops` more links.
+    pub(crate) fn random(seed: u64, loops: usize) -> (Self, Pcg64Mcg) {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let order = rng.random_range(2..16);
+        let readings = (0..order)
+            .map(|node| {
+                let reading =
+                    Reading::new(rng.random_range(-20.0..20.0), rng.random_range(0.3..2.0));
+                reading.ok().filter(|_| node == 0 || rng.random_bool(0.6))
+            })
+            .collect();
+        let mut arms: Vec<Vec<(usize, Arm)>> = vec![Vec::new(); order];
+        for step in 1..order + loops {
+            let i = if step < order { step } else { rng.random_range(1..order) };
+            let j = rng.random_range(0..i);
+            if arms[i].iter().all(|(other, _)| *other != j) {
+                let link =
+                    Link::new(rng.random_range(0.1..3.0), rng.random_range(-2.0..2.0)).unwrap();
+                arms[i].push((j, Arm { link, ..Arm::default() }));
+                arms[j].push((i, Arm { link: link.reversed(), ..Arm::default() }));
+            }
+        }
+        (Self { loss: Loss::Squared, readings, arms }, rng)
+    }
+
+    /// Every node solves from what it has heard; then all messages are delivered at once.
+    pub(crate) fn round(&mut self, algorithm: Algorithm) -> Vec<Belief> {
+        let mut next = self.arms.clone();
+        let mut star = Star::default();
+        let mut beliefs = Vec::new();
+        for (i, arms) in self.arms.iter().enumerate() {
+            let belief =
+                star.solve(algorithm, self.loss, self.readings[i], arms.iter().map(|arm| &arm.1));
+            for (index, (j, arm)) in arms.iter().enumerate() {
+                let back = next[*j].iter_mut().find(|(other, _)| *other == i).unwrap();
+                back.1.heard.message = star.draft(index, arm, None).map(|draft| draft.message);
+                back.1.heard.diagonal = Some(belief.diagonal);
+            }
+            beliefs.push(belief);
+        }
+        self.arms = next;
+        beliefs
+    }
+
+    /// `J` and `h` under the squared loss.
+    pub(crate) fn system(&self) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let order = self.arms.len();
+        let (mut matrix, mut right) = (vec![vec![0.0; order]; order], vec![0.0; order]);
+        for i in 0..order {
+            if let Some(reading) = self.readings[i] {
+                matrix[i][i] += 1.0 / reading.variance();
+                right[i] += reading.value / reading.variance();
+            }
+            for (j, arm) in &self.arms[i] {
+                matrix[i][i] += arm.link.weight;
+                matrix[i][*j] -= arm.link.weight;
+                right[i] += arm.link.weight * arm.link.offset;
+            }
+        }
+        (matrix, right)
+    }
+
+    /// The minimiser under the squared loss.
+    pub(crate) fn optimum(&self) -> Vec<f64> {
+        let (matrix, right) = self.system();
+        solve(matrix, right)
+    }
+}
+
+/// Gauss–Jordan elimination, for a positive definite matrix.
+pub(crate) fn solve(mut matrix: Vec<Vec<f64>>, mut right: Vec<f64>) -> Vec<f64> {
+    for pivot in 0..right.len() {
+        let pivot_row = matrix[pivot].clone();
+        for row in (0..right.len()).filter(|row| *row != pivot) {
+            let factor = matrix[row][pivot] / pivot_row[pivot];
+            matrix[row]
+                .iter_mut()
+                .zip(&pivot_row)
+                .for_each(|(entry, above)| *entry -= factor * above);
+            right[row] -= factor * right[pivot];
+        }
+    }
+    (0..right.len()).map(|i| right[i] / matrix[i][i]).collect()
+}

@@ -1,0 +1,115 @@
+//! `gaussmesh demo`.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::sync::mpsc;
+
+use clap::Args;
+use gaussmesh_coordinator::Config;
+use gaussmesh_coordinator::runtime::{Daemon, Options};
+use gaussmesh_lab::demo::{Demo, Measurement};
+use gaussmesh_lab::{Cluster, Departure, Mesh, Simulator};
+use gaussmesh_proto::wire::Settings;
+use gaussmesh_proto::{Address, Conditions, http};
+use gaussmesh_solver::Algorithm;
+
+use crate::exit::Exit;
+use crate::{daemon, launch, parse};
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// Keep the mesh running afterwards, with a drifting field, and print its dashboard's address
+    #[arg(long, conflicts_with = "simulate")]
+    watch: bool,
+    /// Where the dashboard is served; a port alone means loopback
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = parse::http_socket)]
+    http: SocketAddr,
+    /// min-sum, licd or jacobi
+    #[arg(long, value_name = "NAME", default_value_t)]
+    algorithm: Algorithm,
+    /// Run the nodes in the simulator rather than as processes
+    #[arg(long)]
+    simulate: bool,
+}
+
+pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
+    let config = Config {
+        settings: Settings { algorithm: flags.algorithm, ..Settings::default() },
+        rule: Some(Demo::rule()),
+    };
+    let mut out = io::stdout();
+    let (mut mesh, coordinator, dashboard): (Box<dyn Mesh>, Address, _) = if flags.simulate {
+        let mut simulator = Simulator::new(Conditions::default(), 0);
+        let coordinator =
+            simulator.start_coordinator(&"coordinator".parse().map_err(Exit::Other)?, config);
+        writeln!(out, "25 simulated nodes estimate a temperature field by {}.", flags.algorithm)?;
+        (Box::new(simulator), coordinator, None)
+    } else {
+        let cluster = Cluster::new(launch::program()?, Conditions::default(), 0)?;
+        let (listen, http) =
+            (([127, 0, 0, 1], 0).into(), http::Options { listen: flags.http, token: None });
+        let (address, http) = spawn_coordinator(Options {
+            config,
+            key: cluster.key().clone(),
+            listen,
+            http,
+            state_dir: None,
+        })?;
+        writeln!(
+            out,
+            "25 node processes, linked over QUIC, estimate a temperature field by {}.",
+            flags.algorithm
+        )?;
+        (Box::new(cluster), address.into(), flags.watch.then_some(http))
+    };
+
+    let mut demo = Demo::start(&mut *mesh, coordinator)?;
+    writeln!(
+        out,
+        "\n{:<16}{:>6}{:>9}{:>12}{:>7}{:>9}{:>10}{:>14}",
+        "step", "nodes", "updates", "cold start", "cost", "time", "error", "proven bound"
+    )?;
+    let cold = demo.measure_cold_start()?;
+    print_step("cold start", cold, cold)?;
+    demo.remove("s19", Departure::Crash)?;
+    print_step("s19 is killed", demo.measure()?, demo.measure_cold_start()?)?;
+    demo.add("s26", (48.0, 7.0), true)?;
+    print_step("s26 joins", demo.measure()?, demo.measure_cold_start()?)?;
+    writeln!(
+        out,
+        "\nCost is the solver updates of a step against a cold start of the same nodes; the larger the\n\
+         mesh, the smaller it gets. The error is against a direct solve, which no node sees. A killed\n\
+         node is missed after 3 s."
+    )?;
+
+    if let Some(address) = dashboard {
+        writeln!(out, "\nThe mesh keeps running at http://{address}/ until you press Ctrl-C.")?;
+        demo.wander()?;
+    }
+    Ok(())
+}
+
+fn print_step(name: &str, step: Measurement, cold: Measurement) -> io::Result<()> {
+    let Measurement { nodes, updates, time, error, bound } = step;
+    let (cold, seconds) = (cold.updates, time.as_secs_f64());
+    let cost = 100.0 * updates as f64 / cold as f64;
+    writeln!(
+        io::stdout(),
+        "{name:<16}{nodes:>6}{updates:>9}{cold:>12}{cost:>6.0}%{seconds:>7.2} s{error:>10.1e}{bound:>14.1e}"
+    )
+}
+
+/// Runs a coordinator on a thread of this process. Returns its QUIC and HTTP addresses.
+fn spawn_coordinator(options: Options) -> Result<(SocketAddr, SocketAddr), Exit> {
+    let (report, started) = mpsc::channel();
+    std::thread::spawn(move || {
+        let outcome = daemon::block_on(async {
+            let daemon = Daemon::start(options).await?;
+            let _ = report.send(Ok((daemon.address(), daemon.http_address())));
+            daemon.run(std::future::pending()).await;
+            Ok(())
+        });
+        outcome.map_err(|error| report.send(Err(error)))
+    });
+    started.recv().map_err(|_| Exit::Other("the coordinator did not start".into()))?
+}

@@ -1,0 +1,150 @@
+//! `gaussmesh node`.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use clap::{ArgMatches, Args};
+use gaussmesh_node::runtime::{Daemon, Options, supervised};
+use gaussmesh_node::{Config, Fate, Peer};
+use gaussmesh_proto::{Address, NodeId};
+use gaussmesh_solver::{Algorithm, Loss, Position};
+use tracing::{info, warn};
+
+use crate::exit::Exit;
+use crate::{daemon, layers, logging, parse};
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// This node's name, unique in the cluster [default: the host name]
+    #[arg(long, value_name = "NAME")]
+    id: Option<NodeId>,
+    #[command(flatten)]
+    daemon: daemon::Flags,
+
+    /// The UDP address for QUIC; [::]:PORT takes IPv4 and IPv6
+    #[arg(long, value_name = "ADDR", default_value = "0.0.0.0:7400", value_parser = parse::socket, help_heading = "Links")]
+    listen: SocketAddr,
+    /// Where others should dial this node [default: wherever its packets come from]
+    #[arg(long, value_name = "HOST:PORT", help_heading = "Links")]
+    advertise: Option<Address>,
+    /// The coordinator to get settings and neighbours from
+    #[arg(long, value_name = "HOST:PORT", help_heading = "Links")]
+    coordinator: Option<Address>,
+    /// Where this node stands on a plane
+    #[arg(long, value_name = "X,Y", value_parser = parse::position, allow_hyphen_values = true, help_heading = "Links")]
+    position: Option<Position>,
+    /// Where this node stands on the Earth, in degrees
+    #[arg(long, value_name = "LAT,LON", value_parser = parse::location, allow_hyphen_values = true)]
+    #[arg(conflicts_with = "position", help_heading = "Links")]
+    location: Option<Position>,
+    /// Stand at a point that follows from the name, in a square of this side. For replicas that share their settings
+    #[arg(long, value_name = "SIDE", value_parser = parse::positive)]
+    #[arg(conflicts_with_all = ["position", "location"], help_heading = "Links")]
+    scatter: Option<f64>,
+    /// A neighbour; repeat for each. The offset is this node's value minus the peer's
+    #[arg(
+        long,
+        alias = "peers",
+        value_name = "NAME=HOST:PORT[,weight=W][,offset=D]",
+        help_heading = "Links"
+    )]
+    peer: Vec<Peer>,
+    /// How long a neighbour may be silent before it counts as failed [default: the coordinator's, or 3s]
+    #[arg(long, value_name = "TIME", value_parser = parse::failure_timeout, help_heading = "Links")]
+    failure_timeout: Option<Duration>,
+
+    /// The first reading. Without one the node is interpolated
+    #[arg(long, value_name = "V", value_parser = parse::value, allow_hyphen_values = true, help_heading = "Model")]
+    reading: Option<f64>,
+    /// The standard deviation of the readings' noise
+    #[arg(long, value_name = "S", default_value = "1", value_parser = parse::sigma)]
+    #[arg(allow_hyphen_values = true, help_heading = "Model")]
+    sigma: f64,
+    /// Limit a faulty sensor's pull: use Huber's loss beyond this many sigmas
+    #[arg(long, value_name = "SIGMAS", value_parser = parse::huber, help_heading = "Model")]
+    huber: Option<Loss>,
+    /// Drop a reading that gets this old
+    #[arg(long, value_name = "TIME", value_parser = parse::duration, help_heading = "Model")]
+    max_age: Option<Duration>,
+    /// min-sum, licd or jacobi [default: the coordinator's, or min-sum]
+    #[arg(long, value_name = "NAME", help_heading = "Model")]
+    algorithm: Option<Algorithm>,
+    /// The absolute accuracy wanted, in the readings' unit [default: the coordinator's, or 1e-6]
+    #[arg(long, value_name = "T", value_parser = parse::positive, help_heading = "Model")]
+    tolerance: Option<f64>,
+
+    /// Serve HTTP here; a port alone means loopback
+    #[arg(long, value_name = "ADDR", value_parser = parse::http_socket, help_heading = "HTTP")]
+    http: Option<SocketAddr>,
+    #[command(flatten, next_help_heading = "HTTP")]
+    token: daemon::TokenFlags,
+    #[command(flatten)]
+    logs: logging::Flags,
+
+    /// Take everything from the parent process, over the standard streams
+    #[arg(long, hide = true)]
+    supervised: bool,
+}
+
+pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
+    let fate = if flags.supervised {
+        daemon::block_on(async { Ok(supervised::run(daemon::stop_signal()?).await?) })?
+    } else {
+        let options = configure(matches)?;
+        daemon::block_on(async {
+            let stop = daemon::stop_signal()?;
+            Ok(Daemon::start(options).await?.run(stop).await)
+        })?
+    };
+    if fate == Fate::Displaced {
+        return Err(Exit::usage(
+            "another live process has taken this node's name; give each node its own --id",
+        ));
+    }
+    info!("left the mesh");
+    Ok(())
+}
+
+/// Gathers and checks every setting, and starts the log.
+pub(crate) fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
+    let (flags, strays) = layers::load::<Flags>(matches)?;
+    logging::start(&flags.logs);
+    daemon::warn_of_strays(&strays);
+    let id = flags.id.map_or_else(host_name, Ok)?;
+    let config = Config {
+        advertise: flags.advertise,
+        coordinator: flags.coordinator,
+        position: flags
+            .position
+            .or(flags.location)
+            .or(flags.scatter.map(|side| Position::scattered(id.as_str(), side))),
+        peers: flags.peer,
+        reading: flags.reading,
+        sigma: flags.sigma,
+        loss: flags.huber.unwrap_or_default(),
+        max_age: flags.max_age,
+        algorithm: flags.algorithm,
+        tolerance: flags.tolerance,
+        failure_timeout: flags.failure_timeout,
+        ..Config::new(id)
+    };
+    config.validate().map_err(Exit::Usage)?;
+    if config.position.is_some() && config.coordinator.is_none() {
+        warn!("a position leads to links only with a --coordinator");
+    }
+    Ok(Options {
+        config,
+        key: flags.daemon.key()?,
+        listen: flags.listen,
+        http: flags.http.map(|listen| flags.token.serve_on(listen)).transpose()?,
+        state_dir: flags.daemon.state_dir,
+        impairment: None,
+    })
+}
+
+fn host_name() -> Result<NodeId, Exit> {
+    let name = rustix::system::uname().nodename().to_string_lossy().parse();
+    name.map_err(|cause| {
+        Exit::Usage(format!("the host name will not do ({cause}); pass --id NAME"))
+    })
+}

@@ -1,0 +1,84 @@
+//! Parsers for the values of flags. Each checks its range, so that an error can name the flag,
+//! variable or line that the value came from.
+
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::time::Duration;
+
+use gaussmesh_proto::wire::Settings;
+use gaussmesh_solver::limits::{self, RangeError};
+use gaussmesh_solver::{Loss, Position};
+
+fn number(text: &str, check: impl FnOnce(f64) -> Result<f64, RangeError>) -> Result<f64, String> {
+    let number = text.trim().parse().map_err(|_| format!("{text:?} is not a number"))?;
+    check(number).map_err(|error| error.to_string())
+}
+
+pub(crate) fn value(text: &str) -> Result<f64, String> {
+    number(text, |found| limits::value("it", found))
+}
+
+pub(crate) fn positive(text: &str) -> Result<f64, String> {
+    number(text, |found| limits::weight("it", found))
+}
+
+pub(crate) fn sigma(text: &str) -> Result<f64, String> {
+    number(text, limits::sigma)
+}
+
+pub(crate) fn huber(text: &str) -> Result<Loss, String> {
+    number(text, limits::huber).map(Loss::Huber)
+}
+
+/// A length of time above zero, and short enough to be added to any clock.
+pub(crate) fn duration(text: &str) -> Result<Duration, String> {
+    const YEARS: u32 = 100;
+    match humantime::parse_duration(text.trim()) {
+        Err(_) => Err(format!("{text:?} is not a duration; give a unit, as in 500ms, 10s or 5m")),
+        Ok(Duration::ZERO) => Err("it must be longer than zero".into()),
+        Ok(duration) if duration > YEARS * Duration::from_secs(366 * 86_400) => {
+            Err(format!("it is over {YEARS} years"))
+        }
+        Ok(duration) => Ok(duration),
+    }
+}
+
+pub(crate) fn failure_timeout(text: &str) -> Result<Duration, String> {
+    let settings = Settings { failure_timeout: duration(text)?, ..Settings::default() };
+    settings.checked().map(|settings| settings.failure_timeout).map_err(|error| error.to_string())
+}
+
+fn pair(
+    text: &str,
+    form: &str,
+    make: fn(f64, f64) -> Result<Position, RangeError>,
+) -> Result<Position, String> {
+    let numbers = text
+        .split_once(',')
+        .and_then(|(a, b)| Some((a.trim().parse().ok()?, b.trim().parse().ok()?)));
+    let (a, b) = numbers
+        .ok_or_else(|| format!("{text:?} is not {form}: two numbers with a comma between"))?;
+    make(a, b).map_err(|error| error.to_string())
+}
+
+pub(crate) fn position(text: &str) -> Result<Position, String> {
+    pair(text, "X,Y", Position::plane)
+}
+
+pub(crate) fn location(text: &str) -> Result<Position, String> {
+    pair(text, "LAT,LON", Position::globe)
+}
+
+/// An address to bind. Of a name's addresses, IPv4 comes first.
+pub(crate) fn socket(text: &str) -> Result<SocketAddr, String> {
+    let found =
+        text.trim().to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or_else(|| format!("{text:?} is not an address to listen on, such as 0.0.0.0:7400, [::]:7400 or localhost:7400"))
+}
+
+/// The same, where a port alone means loopback.
+pub(crate) fn http_socket(text: &str) -> Result<SocketAddr, String> {
+    text.trim()
+        .parse()
+        .map(|port: u16| (Ipv4Addr::LOCALHOST, port).into())
+        .or_else(|_| socket(text))
+}

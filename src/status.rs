@@ -1,0 +1,137 @@
+//! `gaussmesh status`.
+
+use std::fmt::Write as _;
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use clap::Args;
+use gaussmesh_coordinator::{Cluster, MemberState};
+use gaussmesh_node::Status;
+
+use crate::client::Client;
+use crate::exit::Exit;
+use crate::parse;
+use crate::table::{Table, decimal};
+
+const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// The HTTP address of a coordinator or a node, such as http://localhost:7301
+    url: String,
+    /// Print the daemon's JSON; with --watch, one object a line
+    #[arg(long)]
+    json: bool,
+    /// Keep it up to date until interrupted
+    #[arg(long)]
+    watch: bool,
+    /// How often --watch asks
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = parse::duration)]
+    interval: Duration,
+}
+
+pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
+    let (client, mut out) = (Client::new(&flags.url), io::stdout());
+    if !flags.watch {
+        return Ok(writeln!(out, "{}", page(&client, flags.json)?)?);
+    }
+    let (before, after) = match (flags.json, out.is_terminal()) {
+        (true, _) => ("", ""),
+        (false, true) => (CLEAR_SCREEN, ""),
+        (false, false) => ("", "\n"),
+    };
+    loop {
+        match page(&client, flags.json) {
+            Ok(page) => writeln!(out, "{before}{page}{after}")?,
+            Err(Exit::Other(trouble)) => writeln!(io::stderr(), "{before}{trouble} Trying again.")?,
+            Err(error) => return Err(error),
+        }
+        std::thread::sleep(flags.interval);
+    }
+}
+
+fn page(client: &Client, json: bool) -> Result<String, Exit> {
+    let (page, body) = match client.find("/v1/cluster")? {
+        Some(body) => (serde_json::from_str(&body).map(|cluster| of_cluster(&cluster)), body),
+        None => client
+            .get("/v1/status")
+            .map(|body| (serde_json::from_str(&body).map(|status| of_node(&status)), body))?,
+    };
+    page.map(|page| if json { body } else { page }).map_err(|_| client.stranger())
+}
+
+fn of_cluster(cluster: &Cluster) -> String {
+    let mut table = Table::new(&[
+        "NODE",
+        "STATE",
+        ">ESTIMATE",
+        ">READING",
+        ">LINKS",
+        ">UPDATES",
+        ">FOR",
+        "ADDRESS",
+    ]);
+    for node in &cluster.nodes {
+        let age =
+            Duration::try_from_secs_f64((cluster.uptime_seconds - node.since_seconds).floor())
+                .unwrap_or_default();
+        table.row([
+            node.id.to_string(),
+            format!("{}{}", node.state, if node.flagged { ", flagged" } else { "" }),
+            decimal(node.estimate),
+            decimal(node.reading),
+            node.neighbours.len().to_string(),
+            node.updates_sent.to_string(),
+            humantime::format_duration(age)
+                .to_string()
+                .split(' ')
+                .next()
+                .unwrap_or_default()
+                .to_owned(),
+            node.address.to_string(),
+        ]);
+    }
+    let counts = MemberState::all().filter_map(|state| {
+        let count = cluster.nodes.iter().filter(|node| node.state == state).count();
+        (count > 0).then(|| format!("{count} {state}"))
+    });
+    match counts.collect::<Vec<_>>().join(", ") {
+        none if none.is_empty() => "No node has registered.".into(),
+        counts => format!("{table}\n{counts}"),
+    }
+}
+
+fn of_node(status: &Status) -> String {
+    let Status { id, state, algorithm, updates_sent, .. } = status;
+    let (estimate, reading) = (decimal(status.estimate), decimal(status.reading));
+    let flag = if status.flagged { " (flagged)" } else { "" };
+    let mut page = format!(
+        "{id} is {state}: estimate {estimate}, reading {reading}{flag}, {updates_sent} {algorithm} updates sent"
+    );
+    if status.coordinator_connected == Some(false) {
+        page += "\nIt cannot reach its coordinator.";
+    }
+    let mut table = Table::new(&["PEER", ">WEIGHT", ">OFFSET", ">ROUND TRIP", "LINK"]);
+    for link in &status.neighbours {
+        let round_trip = link
+            .round_trip_seconds
+            .map_or("-".into(), |seconds| format!("{:.1} ms", 1e3 * seconds));
+        table.row([
+            link.id.to_string(),
+            decimal(Some(link.weight)),
+            decimal(Some(link.offset)),
+            round_trip,
+            "up".into(),
+        ]);
+    }
+    for peer in &status.absent {
+        table.row(
+            [peer.id.as_str(), "-", "-", "-", peer.reason.as_deref().unwrap_or("dialling")]
+                .map(str::to_owned),
+        );
+    }
+    if !(status.neighbours.is_empty() && status.absent.is_empty()) {
+        let _ = write!(page, "\n\n{}", table.to_string().trim_end());
+    }
+    page
+}
