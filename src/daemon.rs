@@ -7,6 +7,7 @@ use clap::Args;
 use gaussmesh_formats::read_text;
 use gaussmesh_proto::ClusterKey;
 use gaussmesh_proto::http::{self, Token};
+use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::warn;
 
@@ -74,13 +75,28 @@ pub(crate) fn warn_of_strays(variables: &[String]) {
     }
 }
 
-/// Runs a daemon on this thread. A lookup of a host name that is still hanging is left behind.
+/// Runs a daemon on this thread.
 pub(crate) fn block_on<T>(daemon: impl Future<Output = Result<T, Exit>>) -> Result<T, Exit> {
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(32).build();
+    run_on(&mut Builder::new_current_thread(), daemon)
+}
+
+/// The same for one of many nodes that share a few cores. Before it sleeps it lets the others run,
+/// so that it finds more of their updates waiting and answers them all at once.
+pub(crate) fn block_on_in_crowd<T>(
+    daemon: impl Future<Output = Result<T, Exit>>,
+) -> Result<T, Exit> {
+    run_on(Builder::new_current_thread().on_thread_park(std::thread::yield_now), daemon)
+}
+
+fn run_on<T>(
+    builder: &mut Builder,
+    daemon: impl Future<Output = Result<T, Exit>>,
+) -> Result<T, Exit> {
+    let runtime = builder.enable_all().max_blocking_threads(32).build();
     let runtime =
         runtime.map_err(|error| Exit::Other(format!("cannot start the runtime: {error}")))?;
     let outcome = runtime.block_on(daemon);
+    // A lookup of a host name may still be hanging.
     runtime.shutdown_background();
     outcome
 }

@@ -88,7 +88,7 @@ pub(crate) struct Flags {
 
 pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
     let fate = if flags.supervised {
-        daemon::block_on(async { Ok(supervised::run(daemon::stop_signal()?).await?) })?
+        daemon::block_on_in_crowd(async { Ok(supervised::run(daemon::stop_signal()?).await?) })?
     } else {
         let options = configure(matches)?;
         daemon::block_on(async {

@@ -39,7 +39,9 @@ pub(super) fn configure(
         deprecated,
         reason = "it lacks post-quantum key exchange, but builds for small boards without CMake"
     )]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = rustls::crypto::ring::default_provider();
+    let kx_groups = vec![rustls::crypto::ring::kx_group::X25519];
+    let provider = Arc::new(rustls::crypto::CryptoProvider { kx_groups, ..provider });
     let private =
         PrivatePkcs8KeyDer::from([&PKCS8_PREFIX[..], &key.derive("tls identity")].concat());
     let signer = rustls::crypto::ring::sign::any_eddsa_type(&private)?;
