@@ -6,6 +6,8 @@
 mod connection;
 mod endpoint;
 mod impaired;
+#[cfg(test)]
+mod tests;
 mod tls;
 
 use std::collections::HashMap;

@@ -4,4 +4,11 @@
 
 mod harness;
 
+mod cluster;
+mod configuration;
+mod conformance;
+mod field;
+mod guards;
 mod mesh;
+mod restarts;
+mod soak;

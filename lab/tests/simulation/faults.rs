@@ -1,0 +1,321 @@
+//! Seeded schedules of every kind of fault: inject, heal, demand the optimum.
+//!
+//! `SEEDS=0..10000 cargo test --test simulation faults` runs others than the default few hundred.
+
+use std::ops::Range;
+
+use gaussmesh_lab::{Departure, Mesh, Model, Simulator};
+use gaussmesh_node::{Config, Peer, Request};
+use gaussmesh_proto::wire::Settings;
+use gaussmesh_proto::{Conditions, NodeId};
+use gaussmesh_solver::{Algorithm, Link, LinkRule, Position, Reading};
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use crate::world::{demand_proof, millis, name, rule, settle};
+
+#[test]
+fn every_schedule_of_faults_heals_to_the_optimum() {
+    let seeds = std::env::var("SEEDS").map_or(0..300, |range| parse_range(&range));
+    let fails = |seed: &u64| std::panic::catch_unwind(|| Schedule::new(*seed).run()).is_err();
+    let failed: Vec<String> =
+        seeds.filter(fails).take(5).map(|seed| format!("SEEDS={seed}")).collect();
+    assert!(failed.is_empty(), "replay with {}", failed.join(" or "));
+}
+
+fn parse_range(text: &str) -> Range<u64> {
+    let number = |digits: &str| digits.parse::<u64>().expect("SEEDS is N or FROM..TO");
+    text.split_once("..")
+        .map_or_else(|| number(text)..number(text) + 1, |(from, to)| number(from)..number(to))
+}
+
+/// What a process believes about itself.
+#[derive(Clone, Copy)]
+struct Own {
+    reading: Option<f64>,
+    position: Position,
+}
+
+struct Sensor {
+    id: NodeId,
+    /// Where its process runs.
+    host: NodeId,
+    configured: Own,
+    current: Own,
+    is_frozen: bool,
+    /// The host of a second process under its name. Such a sensor is otherwise left alone.
+    twin: Option<NodeId>,
+}
+
+struct Schedule {
+    rng: Pcg64Mcg,
+    mesh: Simulator,
+    algorithm: Algorithm,
+    sensors: Vec<Sensor>,
+    /// The coordinator's rule; without one, the listed links and whether both ends list each.
+    rule: Option<LinkRule>,
+    listed: Vec<(usize, usize, Link, bool)>,
+    coordinator: NodeId,
+}
+
+impl Schedule {
+    fn new(seed: u64) -> Self {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let mut mesh = Simulator::new(conditions(&mut rng, Some(3.0)), seed);
+        mesh.keep_states();
+        let count = rng.random_range(2..10);
+        let sensors = (0..count).map(|node| {
+            let own = Own { reading: reading(&mut rng), position: position(&mut rng) };
+            Sensor {
+                id: name(node),
+                host: name(node),
+                configured: own,
+                current: own,
+                is_frozen: false,
+                twin: None,
+            }
+        });
+        let sensors = sensors.collect();
+        let rule = rng.random_bool(0.6).then(|| rule(1.0, 1.0));
+        let mut listed = Vec::new();
+        for (i, j) in
+            (0..count).flat_map(|i| (0..i).map(move |j| (i, j))).filter(|_| rule.is_none())
+        {
+            let link =
+                Link { weight: rng.random_range(0.2..2.0), offset: rng.random_range(-1.0..1.0) };
+            if rng.random_bool(0.5) {
+                listed.push(if rng.random() {
+                    (i, j, link, rng.random())
+                } else {
+                    (j, i, link, rng.random())
+                });
+            }
+        }
+        let algorithm = *Algorithm::ALL.choose(&mut rng).unwrap();
+        Self { rng, mesh, algorithm, sensors, rule, listed, coordinator: name("coordinator") }
+    }
+
+    fn run(mut self) {
+        (0..self.sensors.len()).for_each(|node| self.start(node));
+        self.start_coordinator();
+        for _ in 0..self.rng.random_range(1..25) {
+            let pause = *[0, 5, 50, 500, 2000, 5000].choose(&mut self.rng).unwrap();
+            self.mesh.pass(millis(self.rng.random_range(0..=pause)));
+            self.inject();
+        }
+        self.heal();
+        self.demand_optimum(|_, _| true);
+
+        let side: Vec<bool> = self.sensors.iter().map(|_| self.rng.random()).collect();
+        self.partition(&side);
+        self.demand_optimum(|i, j| side[i] == side[j]);
+        self.heal();
+        self.demand_optimum(|_, _| true);
+    }
+
+    fn inject(&mut self) {
+        let [node, other] = [0; 2].map(|_| self.rng.random_range(0..self.sensors.len()));
+        let (host, other) = (self.sensors[node].host.clone(), self.sensors[other].host.clone());
+        let is_running = self.mesh.is_running(&host);
+        match self.rng.random_range(0..14) {
+            0 => self.mesh.set_delivery(&host, &other, 0.0).unwrap(),
+            1 => {
+                let side: Vec<bool> = self.sensors.iter().map(|_| self.rng.random()).collect();
+                self.partition(&side);
+            }
+            2 => self.mesh.set_delivery(&self.coordinator, &host, 0.0).unwrap(),
+            3 => self.reconnect(),
+            4 if self.mesh.is_running(&self.coordinator) => {
+                self.mesh.stop(&self.coordinator, Departure::Crash).unwrap()
+            }
+            4 => self.start_coordinator(),
+            _ if self.sensors[node].twin.is_some() => {}
+            _ if !is_running => self.restart(node),
+            _ if self.sensors[node].is_frozen => self.set_frozen(node, false),
+            5 => self.set_frozen(node, true),
+            6 => self.mesh.stop(&host, Departure::Leave).unwrap(),
+            7 => self.mesh.stop(&host, Departure::Crash).unwrap(),
+            8 | 9 => {
+                for _ in 0..*[1, 1, 3, 50].choose(&mut self.rng).unwrap() {
+                    self.mesh.stop(&host, Departure::Crash).unwrap();
+                    self.restart(node);
+                    self.mesh.pass(millis(self.rng.random_range(0..80)));
+                }
+            }
+            10 => {
+                self.sensors[node].current.position = position(&mut self.rng);
+                self.mesh
+                    .order(vec![(host, Request::Move(self.sensors[node].current.position))])
+                    .unwrap();
+            }
+            // Twins find out only through someone whom both reach, and a coordinator is sure to be.
+            11 if self.rule.is_some() => {
+                let (twin, config) = (name(format!("twin of {node}")), self.config(node));
+                self.mesh.start_on(&twin, config).unwrap();
+                self.sensors[node].twin = Some(twin);
+            }
+            _ => {
+                let value = reading(&mut self.rng);
+                self.sensors[node].current.reading = value;
+                self.mesh.order(vec![(host, Request::SetReading { value, sigma: None })]).unwrap();
+            }
+        }
+    }
+
+    fn heal(&mut self) {
+        self.mesh.set_conditions(conditions(&mut self.rng, None));
+        self.reconnect();
+        self.start_coordinator();
+        (0..self.sensors.len()).for_each(|node| self.set_frozen(node, false));
+        // Listing a peer anew stands in for a host name that resolves to its new address.
+        for node in self.running() {
+            let (host, peers) = (self.sensors[node].host.clone(), self.config(node).peers);
+            self.mesh
+                .order(peers.into_iter().map(|peer| (host.clone(), Request::List(peer))).collect())
+                .unwrap();
+        }
+        let expected: Vec<usize> =
+            self.running().into_iter().filter(|node| self.sensors[*node].twin.is_none()).collect();
+        self.mesh.pass(millis(90_000));
+        assert!(
+            expected.iter().all(|node| self.mesh.is_running(&self.sensors[*node].host)),
+            "a lone process has exited"
+        );
+        for sensor in &mut self.sensors {
+            let Some(twin) = sensor.twin.take() else { continue };
+            assert_ne!(
+                self.mesh.is_running(&sensor.host),
+                self.mesh.is_running(&twin),
+                "exactly one twin stays"
+            );
+            if self.mesh.is_running(&twin) {
+                (sensor.host, sensor.current) = (twin, sensor.configured);
+            }
+        }
+    }
+
+    fn demand_optimum(&mut self, can_link: impl Fn(usize, usize) -> bool) {
+        let running = self.running();
+        let mut model = Model::default();
+        for (a, &i) in running.iter().enumerate() {
+            model
+                .readings
+                .push(self.sensors[i].current.reading.map(|value| Reading { value, sigma: 1.0 }));
+            for (b, &j) in running.iter().enumerate().filter(|(_, j)| can_link(i, **j)) {
+                let [here, there] = [i, j].map(|node| self.sensors[node].current.position);
+                let near = self.rule.filter(|_| j < i).and_then(|rule| rule.weight(here, there));
+                let listed =
+                    self.listed.iter().find(|link| (link.0, link.1) == (i, j)).map(|link| link.2);
+                model.links.extend(
+                    near.map(|weight| Link { weight, offset: 0.0 })
+                        .or(listed)
+                        .map(|link| (a, b, link)),
+                );
+            }
+        }
+        let hosts: Vec<NodeId> =
+            running.iter().map(|node| self.sensors[*node].host.clone()).collect();
+        let unprompted = model.max_error(&settle(&mut self.mesh, &hosts, &model)).unwrap();
+        assert!(unprompted <= 1e-6, "settled {unprompted:e} away");
+        demand_proof(&mut self.mesh, &hosts, &model, 1e-6);
+    }
+
+    fn running(&self) -> Vec<usize> {
+        (0..self.sensors.len())
+            .filter(|node| self.mesh.is_running(&self.sensors[*node].host))
+            .collect()
+    }
+
+    fn config(&mut self, node: usize) -> Config {
+        let peers = self.listed.iter().filter_map(|&(i, j, link, is_mutual)| {
+            let (other, link) = if i == node {
+                (j, link)
+            } else {
+                (j == node && is_mutual).then(|| (i, link.reversed()))?
+            };
+            Some(Peer {
+                id: self.sensors[other].id.clone(),
+                address: self.mesh.address(&self.sensors[other].host),
+                link,
+            })
+        });
+        let Sensor { id, configured, .. } = &self.sensors[node];
+        Config {
+            peers: peers.collect(),
+            coordinator: self.rule.map(|_| self.mesh.address(&self.coordinator)),
+            algorithm: self.rule.is_none().then_some(self.algorithm),
+            position: Some(configured.position),
+            reading: configured.reading,
+            ..Config::new(id.clone())
+        }
+    }
+
+    fn start(&mut self, node: usize) {
+        let config = self.config(node);
+        self.mesh.start_on(&self.sensors[node].host, config).unwrap();
+    }
+
+    fn restart(&mut self, node: usize) {
+        let sensor = &mut self.sensors[node];
+        if self.rng.random_bool(0.3) {
+            self.mesh.wipe(&sensor.host);
+            sensor.current = sensor.configured;
+        }
+        if self.rng.random_bool(0.3) {
+            self.mesh.readdress(&sensor.host);
+        }
+        self.start(node);
+    }
+
+    fn start_coordinator(&mut self) {
+        if self.rule.is_some() && !self.mesh.is_running(&self.coordinator) {
+            let settings = Settings { algorithm: self.algorithm, ..Settings::default() };
+            self.mesh.start_coordinator(
+                &self.coordinator,
+                gaussmesh_coordinator::Config { settings, rule: self.rule },
+            );
+        }
+    }
+
+    fn set_frozen(&mut self, node: usize, is_frozen: bool) {
+        self.sensors[node].is_frozen = is_frozen;
+        self.mesh.set_frozen(&self.sensors[node].host, is_frozen);
+    }
+
+    fn partition(&mut self, side: &[bool]) {
+        for (from, to) in (0..side.len()).flat_map(|i| (0..side.len()).map(move |j| (i, j))) {
+            if side[from] != side[to] {
+                self.mesh
+                    .set_delivery(&self.sensors[from].host, &self.sensors[to].host, 0.0)
+                    .unwrap();
+            }
+        }
+    }
+
+    fn reconnect(&mut self) {
+        let hosts: Vec<&NodeId> =
+            self.sensors.iter().map(|sensor| &sensor.host).chain([&self.coordinator]).collect();
+        for (from, to) in hosts.iter().flat_map(|from| hosts.iter().map(move |to| (from, to))) {
+            self.mesh.set_delivery(from, to, 1.0).unwrap();
+        }
+    }
+}
+
+fn reading(rng: &mut Pcg64Mcg) -> Option<f64> {
+    rng.random_bool(0.7).then(|| rng.random_range(-50.0..50.0))
+}
+
+fn position(rng: &mut Pcg64Mcg) -> Position {
+    Position::Plane { x: rng.random_range(0.0..2.0), y: rng.random_range(0.0..2.0) }
+}
+
+fn conditions(rng: &mut Pcg64Mcg, burst: Option<f64>) -> Conditions {
+    Conditions {
+        loss: *[0.0, 0.1, 0.3].choose(rng).unwrap(),
+        burst: burst.filter(|_| rng.random()),
+        delay: millis(rng.random_range(0..20)),
+        jitter: millis(*[0, 5, 60].choose(rng).unwrap()),
+        duplication: rng.random_range(0.0..0.1),
+    }
+}

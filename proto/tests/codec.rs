@@ -1,0 +1,188 @@
+//! The bytes on the wire.
+
+use std::time::Duration;
+
+use gaussmesh_proto::codec::{DecodeError, MAX_FRAME_BYTES, decode_datagram, decode_frame, encode};
+use gaussmesh_proto::wire::*;
+use gaussmesh_proto::{Incarnation, Traffic};
+use gaussmesh_solver::{
+    Algorithm, Arm, Frozen, Link, Loss, Message, Position, Reading, Star, Tally,
+};
+
+const LINK: Link = Link { weight: 1.0, offset: 0.0 };
+const READING: Reading = Reading { value: 21.5, sigma: 0.5 };
+
+fn introduction(name: &str, address: &str) -> Introduction {
+    Introduction { id: name.parse().unwrap(), address: address.parse().unwrap(), link: LINK }
+}
+
+fn frames() -> Vec<Frame> {
+    let incarnation = Incarnation { count: 3, process: 1 << 40 };
+    let from = Identity {
+        id: "b".parse().unwrap(),
+        incarnation,
+        advertise: Some("b.lan:7400".parse().unwrap()),
+    };
+    let frozen = Some(Frozen { estimate: 20.0, resistance: 0.25 });
+    let wave = |step| {
+        Frame::Wave(Box::new(Wave {
+            id: WaveId { origin: 9, serial: 1 },
+            link: LINK,
+            frozen,
+            step,
+        }))
+    };
+    let tally = Tally::of_node(Loss::Huber(4.0), Some(READING), frozen, []);
+    let traffic = Traffic { updates: 1000, control: 20, bytes: 70_000 };
+    let farewells = [
+        Farewell::Leaving,
+        Farewell::Replaced,
+        Farewell::Unwanted,
+        Farewell::Outranked(incarnation, Duration::from_millis(1500)),
+        Farewell::Superseded(incarnation),
+        Farewell::Refused("no".into()),
+    ];
+    let hellos = Algorithm::ALL.map(|algorithm| {
+        Frame::Hello(Box::new(Hello {
+            from: from.clone(),
+            to: "a".parse().unwrap(),
+            algorithm,
+            claim: Some(Claim::Listed(LINK)),
+        }))
+    });
+    let reports = State::ALL.map(|state| {
+        Frame::Report(Box::new(Report {
+            state,
+            estimate: Some(20.0),
+            reading: Some(READING),
+            flagged: true,
+            residual: 0.5,
+            traffic,
+        }))
+    });
+    let others = [
+        Frame::Claim(Some(Claim::Introduced(Link { weight: 2.0, offset: -1.0 }))),
+        Frame::Diagonal(3.0),
+        Frame::Resistance(Some(0.25)),
+        Frame::Retract,
+        Frame::Retracted,
+        wave(WaveStep::Probe(1e-6)),
+        wave(WaveStep::Echo(Some(Findings { tally, quiet: true }))),
+        Frame::Register(Box::new(Registration {
+            from,
+            position: Some(Position::Plane { x: 1.0, y: 2.0 }),
+        })),
+        Frame::Welcome(Box::new(Welcome {
+            settings: Settings::default(),
+            neighbours: vec![introduction("c", "[::1]:7400")],
+        })),
+        Frame::Introduce(Box::new(introduction("d", "10.0.0.4:7400"))),
+        Frame::Withdraw("c".parse().unwrap()),
+        Frame::Moved(Position::Globe { latitude: 52.0, longitude: 4.0 }),
+        Frame::Neighbours(vec!["a".parse().unwrap(), "007".parse().unwrap()]),
+    ];
+    farewells
+        .map(|farewell| Frame::Bye(Box::new(farewell)))
+        .into_iter()
+        .chain(hellos)
+        .chain(reports)
+        .chain(others)
+        .collect()
+}
+
+fn update(message: Message) -> Datagram {
+    Datagram::Update { sequence: 1, ack: 0, message }
+}
+
+fn datagrams() -> [Datagram; 4] {
+    [
+        update(Message::Quadratic { precision: 0.5, information: 10.0 }),
+        update(Message::Scalar(20.0)),
+        Datagram::Ack(300),
+        Datagram::Ping,
+    ]
+}
+
+/// If this fails, nodes of different releases would misread each other: raise `VERSION`.
+#[test]
+fn version_1_keeps_its_bytes() {
+    let line = |kind: &str, bytes: Vec<u8>| {
+        bytes.iter().fold(format!("{kind} "), |line, byte| line + &format!("{byte:02x}")) + "\n"
+    };
+    let frames = frames().into_iter().map(|frame| {
+        assert_eq!(decode_frame(&encode(&frame)).unwrap(), frame);
+        line("frame", encode(&frame))
+    });
+    let datagrams = datagrams().map(|datagram| {
+        assert_eq!(decode_datagram(&encode(&datagram)).unwrap(), datagram);
+        line("datagram", encode(&datagram))
+    });
+    let text: String = frames.chain(datagrams).collect();
+    assert_eq!((VERSION, text.as_str()), (1, include_str!("version-1.hex")));
+}
+
+#[test]
+fn a_licd_update_carries_one_number_and_a_min_sum_update_two() {
+    for (algorithm, numbers) in [(Algorithm::Licd, 1), (Algorithm::MinSum, 2)] {
+        let (mut star, arm) = (Star::default(), Arm::default());
+        star.solve(algorithm, Loss::Squared, Some(READING), [&arm]);
+        let message = star.draft(0, &arm, None).unwrap().message;
+        // The four bytes before them are two tags, the sequence number and the acknowledgement.
+        assert_eq!(encode(&update(message)).len(), 4 + 8 * numbers);
+    }
+}
+
+#[test]
+fn no_message_decodes_with_a_byte_too_few_or_too_many() {
+    for bytes in frames().iter().map(encode) {
+        assert!((0..bytes.len()).all(|length| decode_frame(&bytes[..length]).is_err()));
+        assert!(decode_frame(&[&bytes[..], &[0]].concat()).is_err());
+    }
+}
+
+#[test]
+fn no_message_decodes_with_a_number_that_is_not_finite() {
+    let numbers =
+        [1.0, 2.0, 3.0, 4.0, -1.0, 0.5, 0.25, 10.0, 20.0, 21.5, 52.0, 1e-6].map(f64::to_le_bytes);
+    let mut tried = 0;
+    let messages = frames()
+        .iter()
+        .map(|frame| (true, encode(frame)))
+        .chain(datagrams().map(|datagram| (false, encode(&datagram))))
+        .collect::<Vec<_>>();
+    for (is_frame, bytes) in messages {
+        for at in (0..bytes.len())
+            .filter(|at| numbers.iter().any(|number| bytes[*at..].starts_with(number)))
+        {
+            for poison in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+                let poisoned = [&bytes[..at], &poison.to_le_bytes(), &bytes[at + 8..]].concat();
+                assert!(if is_frame {
+                    decode_frame(&poisoned).is_err()
+                } else {
+                    decode_datagram(&poisoned).is_err()
+                });
+                tried += 1;
+            }
+        }
+    }
+    assert!(tried > 100);
+}
+
+#[test]
+fn a_length_that_claims_the_world_allocates_nothing() {
+    for tag in [11, 13] {
+        let claim = [&[tag, 253][..], &(1u64 << 60).to_le_bytes()].concat();
+        assert!(matches!(decode_frame(&claim), Err(DecodeError::Malformed(_))));
+    }
+}
+
+#[test]
+fn the_largest_welcome_fits_in_a_frame() {
+    let neighbour = introduction(&"n".repeat(128), &format!("{}:65535", "h".repeat(253)));
+    let welcome = Frame::Welcome(Box::new(Welcome {
+        settings: Settings::default(),
+        neighbours: vec![neighbour; MAX_PEERS],
+    }));
+    assert!(encode(&welcome).len() <= MAX_FRAME_BYTES);
+    assert_eq!(decode_frame(&encode(&welcome)).unwrap(), welcome);
+}
