@@ -71,9 +71,9 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     )?;
     let cold = demo.measure_cold_start()?;
     print_step("cold start", cold, cold)?;
-    demo.remove("s19", Departure::Crash)?;
-    print_step("s19 is killed", demo.measure()?, demo.measure_cold_start()?)?;
-    demo.add("s26", (48.0, 7.0), true)?;
+    demo.remove("s03", Departure::Crash)?;
+    print_step("s03 is killed", demo.measure()?, demo.measure_cold_start()?)?;
+    demo.add("s26", (83.0, 14.0), true)?;
     print_step("s26 joins", demo.measure()?, demo.measure_cold_start()?)?;
     writeln!(
         out,

@@ -1,6 +1,6 @@
 //! How a command fails, and the exit status that says so.
 
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
 use gaussmesh_proto::StartError;
@@ -34,7 +34,7 @@ pub(crate) fn report(outcome: Result<(), Exit>) -> ExitCode {
     if crate::logging::is_json() {
         tracing::error!("{message}");
     } else {
-        let _ = writeln!(io::stderr(), "error: {message}");
+        crate::logging::note(format!("error: {message}"));
     }
     ExitCode::from(status)
 }

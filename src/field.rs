@@ -15,6 +15,7 @@ use serde::{Serialize, Serializer};
 
 use crate::exit::Exit;
 use crate::launch::{self, Status, Summary};
+use crate::logging::note;
 use crate::parse;
 
 #[derive(Args)]
@@ -69,16 +70,16 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     )?;
     let (ids, (links, components)) = (field.ids().to_vec(), field.shape());
     let mesh = launch::mesh(flags.simulate, ids.len())?;
-    eprintln!(
+    note(format!(
         "sensors: {}, links: {links}, components: {components}, steps: {}",
         ids.len(),
         steps.len()
-    );
+    ));
     if links == 0 && ids.len() > 1 {
-        eprintln!(
+        note(format!(
             "warning: no two sensors are within a radius of {}; is it in the right unit?",
             flags.radius
-        );
+        ));
     }
 
     let mut replay = Replay { field, mesh, traffic: Traffic::default() };
@@ -125,9 +126,9 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
         .print()?;
     }
     outcome?;
-    eprintln!(
+    note(format!(
         "converged with {messages} updates in {solve_seconds:.1} s; no estimate is off by more than {worst:.1e}"
-    );
+    ));
     Ok(())
 }
 

@@ -8,6 +8,7 @@ use gaussmesh_proto::ClusterKey;
 
 use crate::daemon::read_secret;
 use crate::exit::Exit;
+use crate::logging::note;
 
 #[derive(Args)]
 pub(crate) struct Flags {
@@ -22,7 +23,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let file = flags.file.display();
     match ClusterKey::generate().and_then(|key| key.create_file(&flags.file)) {
         Ok(()) => {
-            eprintln!("Wrote {file}. Whoever has this file can join the cluster.");
+            note(format!("Wrote {file}. Whoever has this file can join the cluster."));
             Ok(())
         }
         Err(error) => match error.kind() {

@@ -1,6 +1,7 @@
 //! Logs go to standard error, as text or as one JSON object a line.
 
-use std::io::{self, IsTerminal};
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 
 use clap::{Args, ValueEnum};
@@ -45,6 +46,11 @@ pub(crate) fn start(flags: &Flags) {
         Format::Json => layer.json().flatten_event(true).boxed(),
     };
     tracing_subscriber::registry().with(layer).with(filter).init();
+}
+
+/// Tells the user something on standard error. Unlike `eprintln!`, it outlives a closed pipe.
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
 }
 
 pub(crate) fn is_json() -> bool {

@@ -14,8 +14,9 @@ use crate::mesh::{Departure, Mesh};
 use crate::model::Model;
 use crate::proof::prove;
 
-/// The sensors stand near the points of a square grid of this side and spacing, in metres.
-const SIDE: usize = 5;
+/// The sensors stand along the rows of a long greenhouse, about this many metres apart.
+const NODES: usize = 25;
+const ROWS: usize = 3;
 const SPACING: f64 = 10.0;
 const SIGMA: f64 = 0.5;
 /// How long one step may take.
@@ -60,7 +61,7 @@ impl<'a> Demo<'a> {
     /// The rule that the coordinator must link by.
     pub fn rule() -> LinkRule {
         Radius::new(1.6 * SPACING)
-            .and_then(|radius| LinkRule::new(radius, 4.0))
+            .and_then(|radius| LinkRule::new(radius, 2.0))
             .expect("the constants are in range")
     }
 
@@ -69,10 +70,10 @@ impl<'a> Demo<'a> {
         let (sensors, vacated, rng) = (Vec::new(), Vec::new(), Pcg64Mcg::seed_from_u64(1));
         let mut demo =
             Self { mesh, coordinator, sensors, vacated, rng, last_event: Duration::ZERO };
-        for cell in 0..SIDE * SIDE {
-            let spot = [cell % SIDE, cell / SIDE]
+        for cell in 0..NODES {
+            let spot = [cell / ROWS, cell % ROWS]
                 .map(|line| (line as f64 + demo.rng.random_range(-0.25..0.25)) * SPACING);
-            demo.add(&format!("s{:02}", cell + 1), spot.into(), cell % 8 != 5)?;
+            demo.add(&format!("s{:02}", cell + 1), spot.into(), cell % 8 != 6)?;
         }
         Ok(demo)
     }
@@ -170,7 +171,7 @@ impl<'a> Demo<'a> {
     /// A noisy reading of a warm patch that circles the field once in two minutes.
     fn measure_at(&mut self, (x, y): (f64, f64)) -> f64 {
         let (sine, cosine) = (self.mesh.elapsed().as_secs_f64() / 20.0).sin_cos();
-        let distance = (x / SPACING - 2.0 - 1.5 * cosine).hypot(y / SPACING - 2.0 - 1.5 * sine);
+        let distance = (x / SPACING - 4.0 - 3.0 * cosine).hypot(y / SPACING - 1.0 - sine);
         let exact = 18.0 + 8.0 * (-distance * distance / 4.0).exp();
         ((exact + SIGMA * self.rng.random_range(-1.7..1.7)) * 100.0).round() / 100.0
     }

@@ -133,7 +133,13 @@ impl FromStr for Peer {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let form = || format!("{text:?} is not NAME=HOST:PORT[,weight=W][,offset=D]");
-        let (name, rest) = text.split_once('=').ok_or_else(form)?;
+        // A name may hold `=` too, so it ends at the first one that an address follows.
+        let cuts = || text.match_indices('=').map(|(at, _)| (&text[..at], &text[at + 1..]));
+        let is_address = |rest: &str| {
+            rest.split(',').next().is_some_and(|first| first.parse::<Address>().is_ok())
+        };
+        let (name, rest) =
+            cuts().find(|(_, rest)| is_address(rest)).or(cuts().next()).ok_or_else(form)?;
         let mut parts = rest.split(',');
         let address = parts.next().unwrap_or_default().parse()?;
         let (mut weight, mut offset) = (None, None);
@@ -166,6 +172,7 @@ mod tests {
         assert_eq!((peer.id.as_str(), peer.address.as_str()), ("007", "[::1]:7400"));
         assert_eq!(peer.link, Link { weight: 3.0, offset: -2.5 });
         assert_eq!("b=host:1".parse::<Peer>().unwrap().link, Link { weight: 1.0, offset: 0.0 });
+        assert_eq!("x=1,y=2=host:1,weight=3".parse::<Peer>().unwrap().id.as_str(), "x=1,y=2");
         for tail in [
             "",
             "=host",

@@ -55,7 +55,6 @@ impl Saved {
         self.current.reading.map(|value| limits::value("the reading", value)).transpose()?;
         self.cluster.map(Settings::checked).transpose()?;
         limits::sigma(self.current.sigma)?;
-        limits::within("the incarnation", self.incarnation as f64, 0.0, 1e18)?;
         limits::within("the number of peers", self.peers.len() as f64, 0.0, MAX_PEERS as f64)?;
         for peer in &self.peers {
             peer.introduced.map(|link| Link::new(link.weight, link.offset)).transpose()?;

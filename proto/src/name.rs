@@ -67,6 +67,16 @@ pub struct Incarnation {
     pub process: u64,
 }
 
+impl Incarnation {
+    /// The greatest count. JSON's numbers are exact up to here.
+    pub const MAX_COUNT: u64 = 1 << 53;
+
+    /// Counts on from `count`. Only a member that lies can bring it to the limit, where it stays.
+    pub fn count_past(&mut self, count: u64) {
+        self.count = count.saturating_add(1).min(Self::MAX_COUNT);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

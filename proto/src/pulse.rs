@@ -8,6 +8,9 @@ use std::time::Duration;
 
 use crate::time::Time;
 
+/// A process that has itself been stalled still pings this often before it blames the other end.
+const FEWEST_PINGS: u8 = 10;
+
 /// What a [`Pulse`] asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Beat {
@@ -24,12 +27,13 @@ pub enum Beat {
 pub struct Pulse {
     heard: Time,
     due: Time,
+    pings: u8,
 }
 
 impl Pulse {
     /// The other end has just been heard.
     pub fn heard(now: Time, timeout: Duration) -> Self {
-        Self { heard: now, due: now + timeout / 3 }
+        Self { heard: now, due: now + timeout / 3, pings: 0 }
     }
 
     /// How long the other end has been silent.
@@ -46,11 +50,36 @@ impl Pulse {
     pub fn beat(&mut self, now: Time, timeout: Duration) -> Beat {
         if now < self.due {
             Beat::Rest
-        } else if self.silence(now) >= timeout {
+        } else if self.silence(now) >= timeout && self.pings >= FEWEST_PINGS {
             Beat::Dead
         } else {
-            self.due = (now + timeout / 30).min(self.heard + timeout);
+            self.due = now + timeout / 30;
+            self.pings = self.pings.saturating_add(1);
             Beat::Ping
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many pings go out, and when the other end is given up, if polling starts `late`.
+    fn silence(late: Duration) -> (usize, Duration) {
+        let timeout = Duration::from_secs(3);
+        let mut pulse = Pulse::heard(Time::ZERO, timeout);
+        let mut beat = || {
+            let now = pulse.deadline().max(Time::ZERO + late);
+            (pulse.beat(now, timeout), now - Time::ZERO)
+        };
+        let pings =
+            std::iter::repeat_with(&mut beat).take_while(|beat| beat.0 == Beat::Ping).count();
+        (pings, beat().1)
+    }
+
+    #[test]
+    fn silence_is_probed_before_it_counts_even_after_a_stall() {
+        assert_eq!(silence(Duration::ZERO), (20, Duration::from_secs(3)));
+        assert_eq!(silence(Duration::from_secs(60)), (10, Duration::from_secs(61)));
     }
 }

@@ -110,7 +110,7 @@ impl Schedule {
         let side: Vec<bool> = self.sensors.iter().map(|_| self.rng.random()).collect();
         self.partition(&side);
         self.demand_optimum(|i, j| side[i] == side[j]);
-        self.heal();
+        self.reconnect();
         self.demand_optimum(|_, _| true);
     }
 

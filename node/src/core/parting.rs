@@ -152,7 +152,7 @@ impl Node {
             return;
         }
         if overlap < YOUTH {
-            self.incarnation.count = holder.count + 1;
+            self.incarnation.count_past(holder.count);
             self.revision += 1;
         } else {
             // To say `Leaving` would speak for the name, which lives on.

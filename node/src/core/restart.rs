@@ -37,7 +37,7 @@ impl Node {
     }
 
     pub(super) fn restore(&mut self, now: Time, saved: Saved) {
-        self.incarnation.count = saved.incarnation + 1;
+        self.incarnation.count_past(saved.incarnation);
         self.own = self.own.restored(&saved);
         if let Some(uplink) = &mut self.uplink {
             uplink.cluster = saved.cluster;

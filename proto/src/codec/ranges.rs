@@ -12,9 +12,6 @@ type Checked = Result<(), Box<dyn Error>>;
 
 const MAX_REFUSAL_BYTES: usize = 2048;
 
-/// Leaves room to count on from any incarnation that is accepted.
-const MAX_INCARNATION: u64 = 1 << 62;
-
 pub(super) fn datagram(datagram: &Datagram) -> Checked {
     let Datagram::Update { message, .. } = datagram else { return Ok(()) };
     require(Algorithm::ALL.iter().any(|algorithm| algorithm.accepts(*message)), "a solver update")
@@ -52,7 +49,7 @@ fn require(holds: bool, what: &str) -> Checked {
 }
 
 fn incarnation(incarnation: Incarnation) -> Checked {
-    require(incarnation.count < MAX_INCARNATION, "an incarnation")
+    require(incarnation.count <= Incarnation::MAX_COUNT, "an incarnation")
 }
 
 fn link(link: Link) -> Checked {
