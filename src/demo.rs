@@ -73,7 +73,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     print_step("cold start", cold, cold)?;
     demo.remove("s03", Departure::Crash)?;
     print_step("s03 is killed", demo.measure()?, demo.measure_cold_start()?)?;
-    demo.add("s26", (83.0, 14.0), true)?;
+    demo.add("s26", (76.0, 14.0), true)?;
     print_step("s26 joins", demo.measure()?, demo.measure_cold_start()?)?;
     writeln!(
         out,

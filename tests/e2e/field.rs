@@ -132,7 +132,7 @@ fn the_demo_ends_by_itself_with_every_error_within_its_bound() {
         assert_eq!(rows.len(), 3, "{text}");
         for row in rows {
             let [bound, error] = [row[0], row[1]].map(|number| number.parse::<f64>().unwrap());
-            assert!(error <= bound && bound <= 1e-6, "{text}");
+            assert!(error <= bound && bound <= 1e-6 && row[4] != "0%", "{text}");
         }
     }
 }
