@@ -1,10 +1,13 @@
 //! `gaussmesh node`.
 
+mod feeds;
+mod mqtt;
+
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
-use gaussmesh_node::runtime::{Daemon, Options, supervised};
+use gaussmesh_node::runtime::{Daemon, Options, Source, supervised};
 use gaussmesh_node::{Config, Fate, Peer};
 use gaussmesh_proto::{Address, NodeId};
 use gaussmesh_solver::{Algorithm, Loss, Position};
@@ -73,6 +76,9 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "T", value_parser = parse::positive, help_heading = "Model")]
     tolerance: Option<f64>,
 
+    #[command(flatten)]
+    feeds: feeds::Flags,
+
     /// Serve HTTP here; a port alone means loopback
     #[arg(long, value_name = "ADDR", value_parser = parse::http_socket, help_heading = "HTTP")]
     http: Option<SocketAddr>,
@@ -105,8 +111,15 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
     Ok(())
 }
 
+/// Checks the settings, and also the sensor, whose absence does not keep a node from starting.
+pub(crate) fn validate(matches: &ArgMatches) -> Result<Options, Exit> {
+    let options = configure(matches)?;
+    options.feeds.source.as_ref().map_or(Ok(()), Source::probe).map_err(Exit::Usage)?;
+    Ok(options)
+}
+
 /// Gathers and checks every setting, and starts the log.
-pub(crate) fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
+fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
     let (flags, strays) = layers::load::<Flags>(matches)?;
     logging::start(&flags.logs);
     daemon::warn_of_strays(&strays);
@@ -133,6 +146,7 @@ pub(crate) fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
         warn!("a position leads to links only with a --coordinator");
     }
     Ok(Options {
+        feeds: flags.feeds.feeds(&config)?,
         config,
         key: flags.daemon.key()?,
         listen: flags.listen,

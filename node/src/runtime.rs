@@ -1,8 +1,14 @@
-//! Runs a [`Node`] as a daemon, on one thread: QUIC, HTTP and the state file.
+//! Runs a [`Node`] as a daemon, on one thread: QUIC, HTTP, the feeds and the state file.
 
+mod feeds;
 mod http;
 mod metrics;
+mod monitor;
+mod mqtt;
+mod output;
+mod paced;
 mod persistence;
+mod source;
 pub mod supervised;
 
 use std::collections::HashMap;
@@ -13,16 +19,22 @@ use std::path::PathBuf;
 use gaussmesh_proto::quic::{self, Impairment, Transport};
 use gaussmesh_proto::wire::MAX_PEERS;
 use gaussmesh_proto::{ClusterKey, StartError};
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
+pub use self::feeds::Feeds;
+pub use self::mqtt::{Broker, Password, Pem, TlsFiles};
+pub use self::output::topic::Publisher;
 use self::persistence::Persistence;
-use crate::api::{Answer, Estimate, Request};
+pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
+use crate::api::{Answer, Request};
 use crate::config::Config;
 use crate::core::{Fate, Node};
 
 /// Requests waiting for the node. Beyond that, callers wait.
 const CALL_QUEUE: usize = 64;
+/// The ticket of requests whose answer nobody waits for.
+const NO_ASKER: u64 = 0;
 
 /// Everything that a daemon needs.
 #[derive(Debug)]
@@ -37,6 +49,8 @@ pub struct Options {
     pub http: Option<gaussmesh_proto::http::Options>,
     /// Where to keep the state, if anywhere.
     pub state_dir: Option<PathBuf>,
+    /// Where readings come from, and where estimates go.
+    pub feeds: Feeds,
     /// Damages outgoing packets, for experiments.
     pub impairment: Option<Impairment>,
 }
@@ -50,8 +64,7 @@ enum Call {
 #[derive(Clone)]
 struct Handle {
     calls: mpsc::Sender<Call>,
-    #[expect(dead_code)]
-    estimates: watch::Receiver<Estimate>,
+    feeds: feeds::View,
 }
 
 impl Handle {
@@ -76,7 +89,7 @@ pub struct Daemon {
     persistence: Option<Persistence>,
     handle: Handle,
     calls: mpsc::Receiver<Call>,
-    estimates: watch::Sender<Estimate>,
+    feeds: feeds::Running,
     tickets: u64,
     askers: HashMap<u64, oneshot::Sender<Answer>>,
 }
@@ -84,14 +97,14 @@ pub struct Daemon {
 impl Daemon {
     /// Opens the state directory and binds the sockets. Call it within a tokio runtime.
     pub async fn start(options: Options) -> Result<Self, StartError> {
-        let Options { config, key, listen, http, state_dir, impairment } = options;
+        let Options { config, key, listen, http, state_dir, feeds, impairment } = options;
         config.validate().map_err(StartError::Invalid)?;
         let id = config.id.clone();
         let opened = state_dir.map(|directory| Persistence::open(&directory, &id)).transpose()?;
         let (persistence, saved) = opened.unzip();
         // While both ends dial, a link briefly has two connections.
         let (label, max_connections) = (&format!("node {id}"), 4 * MAX_PEERS);
-        let transport = Transport::bind(quic::Options {
+        let mut transport = Transport::bind(quic::Options {
             listen,
             key: &key,
             label,
@@ -101,10 +114,19 @@ impl Daemon {
 
         // The standard library seeds its hashers from the system's random source.
         let seed = RandomState::new().hash_one(&id);
-        let node = Node::new(transport.now(), config, saved.flatten(), seed);
+        // A saved reading's age is unknown. Where that matters and a source will bring a fresh
+        // one, the node starts with the configured reading or none.
+        let reset = (feeds.source.is_some() && config.max_age.is_some())
+            .then_some(Request::SetReading { value: config.reading, sigma: None });
+        let mut node = Node::new(transport.now(), config, saved.flatten(), seed);
+        if let Some(request) = reset {
+            node.ask(transport.now(), NO_ASKER, request);
+        }
         let (call_sender, calls) = mpsc::channel(CALL_QUEUE);
-        let (estimates, estimate_receiver) = watch::channel(node.estimate_now(transport.now()));
-        let handle = Handle { calls: call_sender, estimates: estimate_receiver };
+        // Until its first poll, a node has not looked at its reading.
+        transport.flush(&mut node);
+        let feeds = feeds.start(&id, node.estimate_now(transport.now()));
+        let handle = Handle { calls: call_sender, feeds: feeds.view.clone() };
         let http = match http {
             Some(options) => {
                 Some(gaussmesh_proto::http::serve(options, http::routes(handle.clone())).await?)
@@ -118,8 +140,8 @@ impl Daemon {
             persistence,
             handle,
             calls,
-            estimates,
-            tickets: 0,
+            feeds,
+            tickets: NO_ASKER,
             askers: HashMap::new(),
         })
     }
@@ -135,6 +157,11 @@ impl Daemon {
             tokio::select! {
                 () = self.transport.wait(&mut self.node) => {}
                 Some(call) = self.calls.recv() => self.on_call(call),
+                // Unlike a reading over HTTP, it is not saved: the source will bring another.
+                Some(value) = self.feeds.reading() => {
+                    let request = Request::SetReading { value: Some(value), sigma: None };
+                    self.node.ask(self.transport.now(), NO_ASKER, request);
+                }
                 () = &mut stop => self.node.leave(),
             }
         };
@@ -143,7 +170,7 @@ impl Daemon {
                 persistence.save_at_exit(&self.node).await;
             }
         };
-        tokio::join!(self.transport.shut_down(), saved);
+        tokio::join!(self.transport.shut_down(), saved, self.feeds.stop(fate));
         fate
     }
 
@@ -175,8 +202,6 @@ impl Daemon {
         if let Some(persistence) = &mut self.persistence {
             self.transport.wake_by(persistence.keep(now, &self.node, estimate.state));
         }
-        if *self.estimates.borrow() != estimate {
-            self.estimates.send_replace(estimate);
-        }
+        self.feeds.announce(estimate);
     }
 }

@@ -6,15 +6,16 @@ use axum::body::Bytes;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
 use gaussmesh_proto::http::Problem;
 use gaussmesh_proto::http::metrics::Page;
 use gaussmesh_solver::Position;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use super::{Handle, metrics};
+use super::{Handle, feeds, metrics};
 use crate::api::{Answer, Request, Status, Verdict};
 
 const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
@@ -22,6 +23,7 @@ const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) fn routes(node: Handle) -> Router {
     Router::new()
         .route("/v1/status", get(get_status))
+        .route("/v1/estimates", get(get_estimates))
         .route("/v1/reading", put(put_reading).delete(delete_reading))
         .route("/v1/position", put(put_position))
         .route("/v1/check", post(post_check))
@@ -36,15 +38,24 @@ async fn ask(node: &Handle, request: Request) -> Result<Answer, Problem> {
     }
 }
 
-async fn status(node: &Handle) -> Result<Json<Status>, Problem> {
+/// The core's status, and beside it what only the runtime knows.
+#[derive(Serialize)]
+struct FullStatus {
+    #[serde(flatten)]
+    node: Status,
+    #[serde(flatten)]
+    feeds: feeds::Report,
+}
+
+async fn status(node: &Handle) -> Result<Json<FullStatus>, Problem> {
     let Answer::Status(status) = ask(node, Request::Status).await? else {
         unreachable!("a node answers what it is asked")
     };
-    Ok(Json(*status))
+    Ok(Json(FullStatus { node: *status, feeds: node.feeds.report() }))
 }
 
 /// Makes a change, and acknowledges it only once it would survive a crash.
-async fn change(node: &Handle, request: Request) -> Result<Json<Status>, Problem> {
+async fn change(node: &Handle, request: Request) -> Result<Json<FullStatus>, Problem> {
     ask(node, request).await?;
     node.save().await.ok_or_else(Problem::stopping)?.map_err(|cause| {
         Problem(
@@ -62,8 +73,12 @@ fn parse<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T, Problem> 
         .map_err(|error| Problem::bad_request(format!("{error}; send JSON such as {example}")))
 }
 
-async fn get_status(State(node): State<Handle>) -> Result<Json<Status>, Problem> {
+async fn get_status(State(node): State<Handle>) -> Result<Json<FullStatus>, Problem> {
     status(&node).await
+}
+
+async fn get_estimates(State(node): State<Handle>) -> Result<Response, Problem> {
+    node.feeds.streams.open()
 }
 
 #[derive(Deserialize)]
@@ -73,16 +88,19 @@ struct ReadingBody {
     sigma: Option<f64>,
 }
 
-async fn put_reading(State(node): State<Handle>, body: Bytes) -> Result<Json<Status>, Problem> {
+async fn put_reading(State(node): State<Handle>, body: Bytes) -> Result<Json<FullStatus>, Problem> {
     let ReadingBody { value, sigma } = parse(&body, r#"{"value": 21.5}"#)?;
     change(&node, Request::SetReading { value: Some(value), sigma }).await
 }
 
-async fn delete_reading(State(node): State<Handle>) -> Result<Json<Status>, Problem> {
+async fn delete_reading(State(node): State<Handle>) -> Result<Json<FullStatus>, Problem> {
     change(&node, Request::SetReading { value: None, sigma: None }).await
 }
 
-async fn put_position(State(node): State<Handle>, body: Bytes) -> Result<Json<Status>, Problem> {
+async fn put_position(
+    State(node): State<Handle>,
+    body: Bytes,
+) -> Result<Json<FullStatus>, Problem> {
     let position: Position =
         parse(&body, r#"{"x": 3, "y": 4} or {"latitude": 52.1, "longitude": 4.3}"#)?;
     change(&node, Request::Move(position)).await
@@ -113,6 +131,8 @@ async fn post_check(
 
 async fn get_metrics(State(node): State<Handle>, headers: HeaderMap) -> Result<Page, Problem> {
     let mut page = Page::for_request(&headers);
-    metrics::describe(&mut page, &status(&node).await?.0);
+    let Json(status) = status(&node).await?;
+    metrics::describe(&mut page, &status.node);
+    metrics::describe_feeds(&mut page, &status.feeds);
     Ok(page)
 }

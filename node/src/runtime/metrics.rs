@@ -4,6 +4,8 @@ use gaussmesh_proto::Traffic;
 use gaussmesh_proto::http::metrics::Page;
 use gaussmesh_proto::wire::State;
 
+use super::feeds::Report;
+use super::monitor::Health;
 use crate::api::Status;
 
 pub(super) fn describe(page: &mut Page, status: &Status) {
@@ -49,4 +51,27 @@ pub(super) fn describe(page: &mut Page, status: &Status) {
             bytes: status.bytes_sent,
         },
     );
+}
+
+pub(super) fn describe_feeds(page: &mut Page, feeds: &Report) {
+    page.gauge("event_streams", "Open streams of estimates.", feeds.event_streams as f64);
+    if let Some(source) = &feeds.source {
+        page.counter("source_readings", "Good readings from the source.", source.values);
+        page.counter("source_timeouts", "Reads that hung.", source.timeouts);
+        describe_feed(page, "source", source);
+    }
+    if let Some(publisher) = &feeds.publisher {
+        page.counter("publisher_estimates", "Estimates that the broker took.", publisher.values);
+        describe_feed(page, "publisher", publisher);
+    }
+}
+
+fn describe_feed(page: &mut Page, role: &str, health: &Health) {
+    page.counter(&format!("{role}_errors"), "Faults of every kind.", health.errors);
+    if let Some(connected) = health.connected {
+        let help = "1 while connected to the broker.";
+        page.gauge(&format!("{role}_connected"), help, f64::from(connected));
+        let help = "Connections to the broker after the first.";
+        page.counter(&format!("{role}_reconnects"), help, health.reconnects);
+    }
 }

@@ -12,7 +12,7 @@ use gaussmesh_proto::{Conditions, StartError};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
-use super::{CALL_QUEUE, Daemon, Options};
+use super::{CALL_QUEUE, Daemon, Feeds, Options};
 use crate::api::{Answer, Request};
 use crate::config::Config;
 use crate::core::Fate;
@@ -74,6 +74,7 @@ pub async fn run(stop: impl Future<Output = ()>) -> Result<Fate, StartError> {
         listen,
         http: None,
         state_dir,
+        feeds: Feeds::default(),
         impairment: Some(impairment.clone()),
     };
     let daemon = Daemon::start(options).await?;

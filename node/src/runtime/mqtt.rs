@@ -1,0 +1,141 @@
+//! Connections to an MQTT broker.
+//!
+//! The source and the publisher have one each, so a payload that breaks the first does not set off
+//! the last will of the second.
+
+mod broker;
+mod tls;
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, Instant};
+
+use rumqttc::{
+    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, StateError,
+};
+
+pub use self::broker::{Broker, Password};
+pub use self::tls::{Pem, TlsFiles};
+use super::monitor::Monitor;
+
+const KEEP_ALIVE_SECONDS: u16 = 15;
+/// A larger packet cannot be skipped, and costs the connection.
+const MAX_PACKET_BYTES: usize = 4 << 20;
+const MAX_TOPIC_BYTES: usize = 1024;
+const FIRST_WAIT: Duration = Duration::from_millis(100);
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+/// What a connection is for.
+pub(super) enum Role {
+    Reader,
+    Writer(LastWill),
+}
+
+/// A connection that the broker has accepted. Nothing of an earlier one is carried over.
+pub(super) struct Session {
+    pub(super) client: AsyncClient,
+    pub(super) events: EventLoop,
+}
+
+/// Makes sessions, and backs off between them.
+pub(super) struct Dialler {
+    options: MqttOptions,
+    address: String,
+    monitor: Monitor,
+    wait: Duration,
+    connected_at: Option<Instant>,
+}
+
+impl Dialler {
+    pub(super) fn new(broker: &Broker, role: Role, monitor: Monitor) -> Self {
+        let mut options = broker.options(client_id(broker, &role));
+        options.set_keep_alive(KEEP_ALIVE_SECONDS);
+        options.set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES);
+        if let Role::Writer(will) = role {
+            options.set_last_will(will);
+        }
+        monitor.disconnected();
+        Self { options, address: broker.address(), monitor, wait: FIRST_WAIT, connected_at: None }
+    }
+
+    /// Tries until it succeeds.
+    pub(super) async fn connect(&mut self) -> Session {
+        loop {
+            let (client, mut events) = AsyncClient::builder(self.options.clone()).build();
+            match events.poll().await {
+                Ok(_) => {
+                    self.connected_at = Some(Instant::now());
+                    return Session { client, events };
+                }
+                Err(error) => self.pause(&explain(&error)).await,
+            }
+        }
+    }
+
+    /// Reports a failure, and waits. Jitter keeps a restarted broker's clients out of step.
+    pub(super) async fn pause(&mut self, cause: &str) {
+        self.monitor.disconnected();
+        self.monitor.fault(format!("broker {}: {cause}", self.address));
+        if self.connected_at.take().is_some_and(|at| at.elapsed() >= LONGEST_WAIT) {
+            self.wait = FIRST_WAIT;
+        }
+        tokio::time::sleep(self.wait.mul_f64(0.5 + (random() % 500) as f64 / 1000.0)).await;
+        self.wait = LONGEST_WAIT.min(2 * self.wait);
+    }
+}
+
+/// The standard library seeds its hashers from the system's random source.
+fn random() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+/// Unless the operator chose one, 23 letters and digits, which every broker must accept.
+///
+/// A writer's follows from its topic and name. After a power cut it then displaces its own dead
+/// connection, whose will would otherwise come later and overwrite a live estimate.
+fn client_id(broker: &Broker, role: &Role) -> String {
+    let fnv = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let (suffix, number) = match role {
+        Role::Reader => ("in", random()),
+        Role::Writer(will) => {
+            let bytes = will.topic.bytes().chain(will.message.iter().copied());
+            ("out", bytes.fold(0xcbf2_9ce4_8422_2325, fnv))
+        }
+    };
+    match &broker.client_id {
+        Some(stem) => format!("{stem}-{suffix}"),
+        None => format!("gaussmesh{:014x}", number >> 8),
+    }
+}
+
+/// Brokers hang up on a topic with a control character, and do not say why.
+pub(super) fn check_topic(topic: &str) -> Result<(), String> {
+    if topic.is_empty() || topic.len() > MAX_TOPIC_BYTES {
+        Err(format!("a topic takes 1 to {MAX_TOPIC_BYTES} bytes, not {}", topic.len()))
+    } else if topic.contains(char::is_control) {
+        Err(format!("the topic {topic:?} holds a control character"))
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn explain(error: &ConnectionError) -> String {
+    use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
+    match error {
+        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+            "it refuses the login; check --mqtt-user and the password".into()
+        }
+        ConnectionError::MqttState(StateError::Deserialization(
+            rumqttc::Error::PayloadSizeLimitExceeded(bytes),
+        )) => format!("a packet of {bytes} bytes is past the limit of {MAX_PACKET_BYTES}"),
+        ConnectionError::MqttState(StateError::ConnectionAborted) => {
+            "it closed the connection".into()
+        }
+        ConnectionError::Tls(cause) => {
+            format!("TLS failed ({cause}); check the host name, the port, --mqtt-ca and the clock")
+        }
+        ConnectionError::Io(cause) | ConnectionError::MqttState(StateError::Io(cause)) => {
+            cause.to_string()
+        }
+        _ => error.to_string(),
+    }
+}
