@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use gaussmesh_coordinator::{Cluster, MemberState};
 use gaussmesh_node::Status;
+use serde::Deserialize;
 
 use crate::client::Client;
 use crate::exit::Exit;
@@ -55,7 +56,7 @@ fn page(client: &Client, json: bool) -> Result<String, Exit> {
         Some(body) => (serde_json::from_str(&body).map(|cluster| of_cluster(&cluster)), body),
         None => client
             .get("/v1/status")
-            .map(|body| (serde_json::from_str(&body).map(|status| of_node(&status)), body))?,
+            .map(|body| (serde_json::from_str(&body).map(|node| of_node(&node)), body))?,
     };
     page.map(|page| if json { body } else { page }).map_err(|_| client.stranger())
 }
@@ -101,7 +102,32 @@ fn of_cluster(cluster: &Cluster) -> String {
     }
 }
 
-fn of_node(status: &Status) -> String {
+/// The body of `GET /v1/status`.
+#[derive(Deserialize)]
+struct Node {
+    #[serde(flatten)]
+    status: Status,
+    source: Option<Feed>,
+    publisher: Option<Feed>,
+}
+
+#[derive(Deserialize)]
+struct Feed {
+    kind: String,
+    values: u64,
+    errors: u64,
+    last_error: Option<String>,
+    connected: Option<bool>,
+}
+
+fn of_feed(role: &str, Feed { kind, values, errors, last_error, connected }: &Feed) -> String {
+    let down = if *connected == Some(false) { ", disconnected" } else { "" };
+    let last = last_error.as_ref().map(|error| format!("; last: {error}")).unwrap_or_default();
+    format!("Its {role} ({kind}{down}): values {values}, errors {errors}{last}")
+        .replace(char::is_control, " ")
+}
+
+fn of_node(Node { status, source, publisher }: &Node) -> String {
     let Status { id, state, algorithm, updates_sent, .. } = status;
     let (estimate, reading) = (decimal(status.estimate), decimal(status.reading));
     let flag = if status.flagged { " (flagged)" } else { "" };
@@ -110,6 +136,9 @@ fn of_node(status: &Status) -> String {
     );
     if status.coordinator_connected == Some(false) {
         page += "\nIt cannot reach its coordinator.";
+    }
+    for (role, feed) in [("source", source), ("publisher", publisher)] {
+        page.extend(feed.iter().map(|feed| format!("\n{}", of_feed(role, feed))));
     }
     let mut table = Table::new(&["PEER", ">WEIGHT", ">OFFSET", ">ROUND TRIP", "LINK"]);
     for link in &status.neighbours {
