@@ -7,6 +7,7 @@ mod harness;
 mod cluster;
 mod configuration;
 mod conformance;
+mod dashboard;
 mod feeds;
 mod field;
 mod guards;

@@ -11,7 +11,7 @@ use gaussmesh_proto::http::Problem;
 use gaussmesh_proto::http::metrics::Page;
 use serde::{Deserialize, Serialize};
 
-use super::{Handle, metrics};
+use super::{Handle, dashboard, metrics};
 use crate::history::seconds;
 use crate::view::Cluster;
 
@@ -20,6 +20,7 @@ pub(super) fn routes(coordinator: Handle) -> Router {
         .route("/v1/cluster", get(get_cluster))
         .route("/v1/history", get(get_history))
         .route("/metrics", get(get_metrics))
+        .merge(dashboard::routes())
         .with_state(coordinator)
 }
 

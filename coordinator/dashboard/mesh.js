@@ -1,0 +1,36 @@
+// One answer of the coordinator, indexed for the map and the panels.
+
+import { kindOf } from "./kinds.js";
+import { colourOf, fitScale } from "./scale.js";
+
+/**
+ * @typedef {import("./api.js").Member & {kind: import("./kinds.js").Kind, colour: ?string}} MeshNode
+ * @typedef {ReturnType<typeof indexMesh>} Mesh
+ * @typedef {(node: MeshNode) => boolean} Filter
+ */
+
+/** @param {import("./api.js").Cluster} cluster */
+export function indexMesh({ nodes: members, settings, events, uptime_seconds: now }) {
+  const scale = fitScale(members.flatMap((node) => node.estimate ?? []), settings.tolerance);
+  /** @type {MeshNode[]} */
+  const nodes = members.map((node) =>
+    Object.assign(node, { kind: kindOf(node), colour: colourOf(scale, node.estimate) }));
+  const index = new Map(nodes.map((node, i) => [node.id, i]));
+  return { nodes, index, scale, settings, events, now, ...findLinks(nodes, index) };
+}
+
+/**
+ * A link counts only while both ends count it.
+ * @param {MeshNode[]} nodes @param {Map<string, number>} index
+ */
+function findLinks(nodes, index) {
+  const claimed = nodes.map((node) => new Set(node.neighbours.map(({ id }) => index.get(id) ?? -1)));
+  const adjacent = claimed.map((others, i) => [...others].filter((j) => j >= 0 && claimed[j].has(i)));
+  /** @type {[number, number][]} */
+  const links = [];
+  adjacent.forEach((others, i) => others.forEach((j) => i < j && links.push([i, j])));
+  return { adjacent, links };
+}
+
+/** @param {Mesh} mesh @param {?string} id @returns {MeshNode | undefined} */
+export const findNode = (mesh, id) => (id === null ? undefined : mesh.nodes[mesh.index.get(id) ?? -1]);
