@@ -46,7 +46,8 @@ export function fitScale(values, tolerance) {
   const [least, most] = [usual[0] - margin, usual[usual.length - 1] + margin];
   // Round ends keep the colours from shifting with every small change.
   const step = roundStep((most - least) / 5);
-  const [low, high] = [Math.floor(least / step) * step, Math.ceil(most / step) * step];
+  const low = Math.floor((least + noise / 4) / step) * step;
+  const high = Math.ceil((most - noise / 4) / step) * step;
   return { low, high, step, under: sorted[0] < low - noise, over: sorted[sorted.length - 1] > high + noise };
 }
 

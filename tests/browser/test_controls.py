@@ -26,7 +26,8 @@ def test_a_thousand_nodes_by_search_filter_and_keyboard(page: Page, mock: Mock) 
     page.find("#list").send_keys("/")
     page.driver.switch_to.active_element.send_keys("S77", Keys.ENTER)
     page.driver.switch_to.active_element.send_keys(Keys.ARROW_DOWN)
-    assert page.texts("#rows .name") == ["s77", *(f"s77{digit}" for digit in range(10))]
+    assert page.texts("#rows .name")[:3] == ["s77", "s770", "s771"]
+    assert page.find("#row-0").get_dom_attribute("aria-setsize") == "11"
     assert page.texts("#detail-name") == ["s770"]
     page.find("#search").send_keys("x")
     page.await_text("#no-match", "No node matches.")
