@@ -16,19 +16,20 @@ export function indexMesh({ nodes: members, settings, events, uptime_seconds: no
   const nodes = members.map((node) =>
     Object.assign(node, { kind: kindOf(node), colour: colourOf(scale, node.estimate) }));
   const index = new Map(nodes.map((node, i) => [node.id, i]));
-  return { nodes, index, scale, settings, events, now, ...findLinks(nodes, index) };
+  return { nodes, index, scale, settings, events, now, ...findLinks(nodes, index, scale) };
 }
 
 /**
  * A link counts only while both ends count it.
- * @param {MeshNode[]} nodes @param {Map<string, number>} index
+ * @param {MeshNode[]} nodes @param {Map<string, number>} index @param {?import("./scale.js").Scale} scale
  */
-function findLinks(nodes, index) {
+function findLinks(nodes, index, scale) {
   const claimed = nodes.map((node) => new Set(node.neighbours.map(({ id }) => index.get(id) ?? -1)));
   const adjacent = claimed.map((others, i) => [...others].filter((j) => j >= 0 && claimed[j].has(i)));
-  /** @type {[number, number][]} */
-  const links = [];
-  adjacent.forEach((others, i) => others.forEach((j) => i < j && links.push([i, j])));
+  const links = adjacent.flatMap((others, i) => others.filter((j) => i < j).map((j) => {
+    const [a, b] = [nodes[i].estimate, nodes[j].estimate];
+    return { i, j, colour: colourOf(scale, a === null || b === null ? null : (a + b) / 2) };
+  }));
   return { adjacent, links };
 }
 

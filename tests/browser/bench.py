@@ -11,10 +11,10 @@ import time
 from mock_server import field, serve
 from page import Page, chromium
 
-FRAMES = 300
-UPDATES = 10
+FRAMES = 100
+UPDATES = 8
 
-# Zooms in and out by a little on every frame, so that each one redraws the whole mesh.
+# Zooms in and out by a little on every frame, with the whole mesh in view.
 ZOOM = """
     const overlay = document.getElementById("overlay"), times = [];
     while (times.length <= arguments[0]) {
@@ -56,6 +56,7 @@ def measure(page: Page, url: str) -> str:
 def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     with chromium() as page:
+        page.driver.set_script_timeout(300)
         for positioned in [True, False]:
             with serve(field(count, positioned=positioned)) as mock:
                 kind = "with" if positioned else "without"

@@ -77,3 +77,13 @@ def test_each_kind_has_a_shape_of_its_own(page: Page, mock: Mock) -> None:
         "return [...document.querySelectorAll('#counts svg')].map((glyph) => glyph.innerHTML)"
     )
     assert len(set(shapes)) == 7
+
+
+def test_a_large_mesh_is_painted_anew_after_a_move(page: Page, mock: Mock) -> None:
+    mock.nodes = field(1000)
+    page.open(mock.url)
+    picture = "return document.getElementById('mesh').toDataURL()"
+    fitted = page.run(picture)
+    page.find("#zoom-in").click()
+    eventually(lambda: page.run(picture) != fitted)
+    assert page.find("#mesh").value_of_css_property("transform") == "none"

@@ -46,9 +46,9 @@ export function createLayout() {
   };
 }
 
-/** @param {[number, number][]} links @param {Point[]} spots */
+/** @param {{i: number, j: number}[]} links @param {Point[]} spots */
 function medianLength(links, spots) {
-  const lengths = links.map(([i, j]) => Math.hypot(spots[i].x - spots[j].x, spots[i].y - spots[j].y));
+  const lengths = links.map(({ i, j }) => Math.hypot(spots[i].x - spots[j].x, spots[i].y - spots[j].y));
   const sorted = Float64Array.from(lengths.filter(Boolean)).sort();
   return sorted[sorted.length >> 1] ?? Infinity;
 }

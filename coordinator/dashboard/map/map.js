@@ -17,6 +17,9 @@ import { createSprites } from "./sprites.js";
 
 /** How far beyond its edge a node can be hit, in pixels. */
 const HIT_SLACK = 10;
+/** While a mesh of more nodes is moved, its picture slides along and is repainted only now and then. */
+const MOST_PAINTED_EACH_FRAME = 400;
+const REPAINT_MS = 150;
 
 /** @param {(id: ?string) => void} onSelect */
 export function createMap(onSelect) {
@@ -27,7 +30,23 @@ export function createMap(onSelect) {
   /** What is on the screen; `null` once that is out of date. */
   let scene = /** @type {?Scene} */ (null);
   let pointer = /** @type {?Point} */ (null);
-  let frame = 0;
+  /** Where the camera was when the mesh was painted; `null` once more than that has changed. */
+  let painted = /** @type {?{x: number, y: number, scale: number}} */ (null);
+  let [frame, repaint] = [0, 0];
+
+  /** @param {Scene} current */
+  function paintOrSlide(current) {
+    const { x, y, scale } = camera;
+    if (painted && current.pixels.length > MOST_PAINTED_EACH_FRAME) {
+      const shift = `${(painted.x - x) * scale}px, ${(painted.y - y) * scale}px`;
+      base.style.transform = `translate(${shift}) scale(${scale / painted.scale})`;
+      repaint = repaint || setTimeout(redraw, REPAINT_MS);
+    } else {
+      paintMesh(base, current);
+      base.style.transform = "";
+      painted = { x, y, scale };
+    }
+  }
 
   function draw() {
     frame = 0;
@@ -35,7 +54,7 @@ export function createMap(onSelect) {
     if (scene === null) {
       if (sprites.density !== devicePixelRatio) sprites = createSprites();
       scene = compose(subject, camera, sprites);
-      paintMesh(base, scene);
+      paintOrSlide(scene);
       showRuler(subject.layout, camera.scale);
     }
     const hovered = pointer ? nodeAt(scene, pointer) : undefined;
@@ -45,13 +64,19 @@ export function createMap(onSelect) {
     overlay.classList.toggle("fitted", camera.isFitted);
   }
 
-  function redraw() {
+  function moved() {
     scene = null;
     frame = frame || requestAnimationFrame(draw);
   }
 
+  function redraw() {
+    clearTimeout(repaint);
+    [painted, repaint] = [null, 0];
+    moved();
+  }
+
   watchGestures(overlay, camera, {
-    moved: redraw,
+    moved,
     hovered(pixel) {
       pointer = pixel;
       frame = frame || requestAnimationFrame(draw);

@@ -1,7 +1,6 @@
 // Draws the mesh on one canvas, and the highlights on another so that hovering costs little.
 
 import { LOOKS } from "../kinds.js";
-import { colourOf } from "../scale.js";
 import { penOf } from "./sprites.js";
 
 /**
@@ -39,31 +38,29 @@ export function paintMesh(canvas, scene) {
   paintLinks(pen, scene);
   const seen = pixels.flatMap((pixel, i) => (camera.sees(pixel, 2 * radius) ? i : []));
   seen.sort((i, j) => LOOKS[nodes[i].kind].urgency - LOOKS[nodes[j].kind].urgency);
-  for (const i of seen) {
-    pen.globalAlpha = matches[i] ? 1 : DIMMED;
-    paintNode(pen, scene, i);
-  }
+  pen.globalAlpha = DIMMED;
+  for (const i of seen) if (!matches[i]) paintNode(pen, scene, i);
   pen.globalAlpha = 1;
-  const named = seen.filter((i) => matches[i]).reverse();
+  const named = seen.filter((i) => matches[i]);
+  for (const i of named) paintNode(pen, scene, i);
+  named.reverse();
   const troubled = named.filter((i) => LOOKS[nodes[i].kind].urgency > 0);
   paintLabels(pen, scene, [named, troubled].find((some) => some.length <= MOST_LABELS) ?? []);
 }
 
 /** @param {Pen} pen @param {Scene} scene */
 function paintLinks(pen, { mesh, camera, sprites, pixels, matches }) {
-  const crossing = mesh.links.filter(([i, j]) => {
+  const crossing = mesh.links.filter(({ i, j }) => {
     const [a, b] = [pixels[i], pixels[j]];
     return Math.max(a.x, b.x) > 0 && Math.min(a.x, b.x) < camera.width &&
       Math.max(a.y, b.y) > 0 && Math.min(a.y, b.y) < camera.height;
   });
   const isWide = crossing.length <= MOST_WIDE_LINKS;
-  /** @type {Map<string, Path2D>} */
+  /** @type {Map<?string, Path2D>} */
   const paths = new Map();
-  for (const [i, j] of crossing) {
-    const [a, b] = [mesh.nodes[i].estimate, mesh.nodes[j].estimate];
-    const colour = colourOf(mesh.scale, a === null || b === null ? null : (a + b) / 2) ?? sprites.colours.quiet;
-    const path = paths.get(colour) ?? new Path2D();
-    paths.set(colour, path);
+  for (const { i, j, colour } of crossing) {
+    let path = paths.get(colour);
+    if (!path) paths.set(colour, (path = new Path2D()));
     path.moveTo(pixels[i].x, pixels[i].y);
     path.lineTo(pixels[j].x, pixels[j].y);
   }
@@ -71,7 +68,7 @@ function paintLinks(pen, { mesh, camera, sprites, pixels, matches }) {
   for (const [colour, path] of paths) {
     // The ends of the scale are faint on one theme each; a grey line beneath carries them.
     if (isWide) stroke(pen, path, sprites.colours.quiet, 1);
-    stroke(pen, path, colour, isWide ? 1.8 : 1 / sprites.density);
+    stroke(pen, path, colour ?? sprites.colours.quiet, isWide ? 1.8 : 1 / sprites.density);
   }
 }
 
@@ -92,14 +89,11 @@ const radiusOf = ({ mesh, radius }, i) =>
 /** @param {Pen} pen @param {Scene} scene @param {number} i */
 function paintNode(pen, scene, i) {
   const { sprites, mesh, pixels } = scene;
-  const sprite = sprites.of(mesh.nodes[i], radiusOf(scene, i));
-  const size = sprite.width / sprites.density;
-  /**
-   * On whole device pixels the copy is sharp.
-   * @param {number} middle
-   */
-  const edge = (middle) => Math.round(middle * sprites.density) / sprites.density - size / 2;
-  pen.drawImage(sprite, edge(pixels[i].x), edge(pixels[i].y), size, size);
+  const { image, size } = sprites.of(mesh.nodes[i], radiusOf(scene, i));
+  // On whole device pixels the copy is sharp.
+  const x = Math.round(pixels[i].x * sprites.density) / sprites.density;
+  const y = Math.round(pixels[i].y * sprites.density) / sprites.density;
+  pen.drawImage(image, x - size / 2, y - size / 2, size, size);
 }
 
 /**

@@ -13,7 +13,7 @@ export function createSprites() {
   const names = [...KINDS, "card", "text", "quiet", "outline", "accent"];
   const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   const density = devicePixelRatio;
-  /** @type {Map<string, HTMLCanvasElement>} */
+  /** @type {Map<string, {image: HTMLCanvasElement, size: number}>} */
   const cache = new Map();
 
   /** @param {import("../mesh.js").MeshNode} node @param {number} radius */
@@ -36,7 +36,7 @@ export function createSprites() {
     const tone = kind === "converging" ? colours.quiet : colours[kind];
     Object.assign(pen, { strokeStyle: tone, lineWidth: LOOKS[kind].weight });
     pen.stroke(mark);
-    return canvas;
+    return { image: canvas, size: canvas.width / density };
   }
 
   return {
@@ -46,8 +46,8 @@ export function createSprites() {
     /** @param {import("../mesh.js").MeshNode} node @param {number} radius In whole pixels. */
     of(node, radius) {
       const key = `${node.kind} ${node.colour} ${radius}`;
-      const sprite = cache.get(key) ?? render(node, radius);
-      cache.set(key, sprite);
+      let sprite = cache.get(key);
+      if (!sprite) cache.set(key, (sprite = render(node, radius)));
       return sprite;
     },
   };

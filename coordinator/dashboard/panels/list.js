@@ -93,7 +93,9 @@ function fillRow(row, node, place, count) {
   row.style.top = `${place * ROW_PIXELS}px`;
   row.setAttribute("aria-posinset", `${place + 1}`);
   row.setAttribute("aria-setsize", `${count}`);
-  row.children[0].replaceWith(glyph(node.kind, node.colour));
+  const look = `${node.kind} ${node.colour}`;
+  if (row.dataset.look !== look) row.children[0].replaceWith(glyph(node.kind, node.colour));
+  row.dataset.look = look;
   [node.id, node.kind, measure(node.reading), measure(node.estimate)]
     .forEach((text, i) => setText(row.children[i + 1], text));
 }
