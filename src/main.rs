@@ -12,6 +12,7 @@ mod layers;
 mod logging;
 mod node;
 mod parse;
+mod plan;
 mod status;
 mod table;
 mod validate;
@@ -37,6 +38,8 @@ enum Command {
     Demo(demo::Flags),
     /// Estimate a field from tables of sensors and readings, with one node for each sensor
     Field(field::Flags),
+    /// Write a Compose file, or configuration files for machines, from a table of sensors
+    Plan(plan::Flags),
     /// Make a cluster key
     Keygen(keygen::Flags),
     /// Run a sensor node
@@ -72,6 +75,7 @@ fn run(command: Command, matches: &ArgMatches) -> Result<(), Exit> {
     match command {
         Command::Demo(flags) => demo::run(&flags),
         Command::Field(flags) => field::run(&flags),
+        Command::Plan(flags) => plan::run(flags),
         Command::Keygen(flags) => keygen::run(&flags),
         Command::Node(flags) => node::run(&flags, matches),
         Command::Coordinator(_) => coordinator::run(matches),

@@ -11,6 +11,7 @@ mod error;
 pub mod field;
 mod mesh;
 mod model;
+pub mod plan;
 mod proof;
 mod simulator;
 

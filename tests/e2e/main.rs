@@ -14,5 +14,6 @@ mod guards;
 mod mesh;
 mod metrics;
 mod mqtt;
+mod plan;
 mod restarts;
 mod soak;

@@ -1,0 +1,71 @@
+//! `gaussmesh plan`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use gaussmesh_formats::read_sensors;
+use gaussmesh_lab::plan::{self, Host, Hosts, Options, Plan};
+use gaussmesh_solver::{Algorithm, LinkRule, Radius};
+
+use crate::exit::Exit;
+use crate::parse;
+
+const MACHINES: &str =
+    "Machines (with any of these, a TOML file for each daemon instead of Compose)";
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// A table of names and positions, as for `gaussmesh field`
+    sensors: PathBuf,
+    /// The directory to write to. No file in it is replaced
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The reach of a link, such as 12.5 or 30km
+    #[arg(long, value_name = "R")]
+    radius: Radius,
+    /// The weight of a link of length zero
+    #[arg(long, value_name = "C", default_value = "1", value_parser = parse::positive)]
+    coupling: f64,
+    /// The noise, where the table gives none
+    #[arg(long, value_name = "S", default_value = "1", value_parser = parse::sigma)]
+    sigma: f64,
+    /// min-sum, licd or jacobi
+    #[arg(long, value_name = "NAME", default_value_t)]
+    algorithm: Algorithm,
+    /// The absolute accuracy wanted, in the readings' unit
+    #[arg(long, value_name = "T", default_value = "1e-6", value_parser = parse::positive)]
+    tolerance: f64,
+
+    /// Where the coordinator will run [default: none, and each node lists its peers]
+    #[arg(long, value_name = "HOST[:PORT]", help_heading = MACHINES)]
+    coordinator: Option<Host>,
+    /// Each node's HOST[:PORT], where {name} is the sensor's name and {n} its number from 1
+    #[arg(long, value_name = "PATTERN", help_heading = MACHINES)]
+    hosts: Option<String>,
+    /// A table of each sensor's name and HOST[:PORT]
+    #[arg(long, value_name = "FILE", conflicts_with = "hosts", help_heading = MACHINES)]
+    host_table: Option<PathBuf>,
+}
+
+pub(crate) fn run(flags: Flags) -> Result<(), Exit> {
+    let Flags { radius, sigma, algorithm, tolerance, .. } = flags;
+    let sensors = read_sensors(&flags.sensors)?;
+    let rule = LinkRule::new(radius, flags.coupling)?;
+    let plan = Plan::new(&flags.sensors, &sensors, Options { rule, sigma, algorithm, tolerance })?;
+    let hosts = flags.hosts.map(Hosts::Pattern).or(flags.host_table.map(Hosts::Table));
+    let copy = "Copy each file to its machine, next to one cluster.key from `gaussmesh keygen`.";
+    let (documents, next_step) = match (&flags.coordinator, &hosts) {
+        (None, None) => (plan.compose()?, "Run `docker compose up -d` there."),
+        (None, Some(hosts)) => (plan.listed(hosts)?, copy),
+        (Some(coordinator), hosts) => (plan.coordinated(coordinator, hosts.as_ref())?, copy),
+    };
+    plan::write(&flags.out, &documents)?;
+
+    let (links, components) = plan.shape();
+    eprintln!("sensors: {}, links: {links}, components: {components}", sensors.len());
+    if links == 0 && sensors.len() > 1 {
+        eprintln!("warning: a radius of {radius} links no two sensors; is it in the right unit?");
+    }
+    eprintln!("Wrote the plan to {}. {next_step}", flags.out.display());
+    Ok(())
+}
