@@ -5,6 +5,7 @@
 mod harness;
 
 mod cluster;
+mod compose;
 mod configuration;
 mod conformance;
 mod dashboard;

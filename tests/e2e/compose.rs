@@ -1,0 +1,214 @@
+//! Compose clusters: the one in `deploy/mesh` through a series of faults, and a planned one.
+
+mod project;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use gaussmesh_solver::Position;
+use serde_json::Value;
+
+use self::project::{Container, Project, docker, output};
+use crate::harness::{Site, eventually, require};
+use crate::plan::{Sensor, awkward_sensors, field_model, is_optimal, plan};
+
+/// The cluster of `deploy/mesh`, and what the test has told it.
+struct Mesh {
+    project: Project,
+    token: String,
+    readings: HashMap<String, f64>,
+    coordinator: Container,
+    nodes: Vec<Container>,
+}
+
+fn name(node: &Container) -> &str {
+    node.flag("--id").unwrap_or(node.text("/Config/Hostname"))
+}
+
+/// Where a node was told to stand.
+fn point(node: &Container) -> (f64, f64) {
+    if let Some((x, y)) = node.flag("--position").and_then(|pair| pair.split_once(',')) {
+        return (x.parse().unwrap(), y.parse().unwrap());
+    }
+    match Position::scattered(name(node), node.flag("--scatter").unwrap().parse().unwrap()) {
+        Position::Plane { x, y } => (x, y),
+        Position::Globe { .. } => unreachable!("a square is flat"),
+    }
+}
+
+impl Mesh {
+    fn up(site: &Site) -> Self {
+        for file in ["compose.yaml", "up"] {
+            let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("deploy/mesh").join(file);
+            std::fs::copy(source, site.path(file)).unwrap();
+        }
+        let project = Project::new("mesh", site.path(""));
+        output(project.command("bash").arg("./up"));
+        let variables = std::fs::read_to_string(site.path(".env")).unwrap();
+        let token = variables.trim().strip_prefix("MESH_TOKEN=").unwrap().to_owned();
+        let (coordinator, nodes) = project.containers();
+        Self { project, token, readings: HashMap::new(), coordinator, nodes }
+    }
+
+    fn look(&mut self) {
+        (self.coordinator, self.nodes) = self.project.containers();
+    }
+
+    fn compose(&mut self, args: &[&str]) {
+        output(&mut self.project.compose(args));
+        self.look();
+    }
+
+    /// Gives every other node, `south-west` among them, a new reading, so that there is work to do.
+    fn change_readings(&mut self, base: f64) {
+        for (at, node) in self.nodes.iter().enumerate() {
+            if at % 2 == 0 || name(node) == "south-west" {
+                let value = base + 1.5 * at as f64;
+                node.put_reading(value, &self.token).unwrap();
+                self.readings.insert(name(node).into(), value);
+            }
+        }
+    }
+
+    /// Waits until `nodes` have solved the model that they alone make up.
+    #[track_caller]
+    fn await_optimum_of(&self, nodes: &[Container]) {
+        let sensor = |node: &Container| {
+            let first = node.flag("--reading").map(|text| text.parse().unwrap());
+            let reading = self.readings.get(name(node)).copied().or(first);
+            Sensor { name: name(node).into(), point: point(node), reading, sigma: 1.0 }
+        };
+        let sensors: Vec<Sensor> = nodes.iter().map(sensor).collect();
+        let radius = self.coordinator.flag("--radius").unwrap().parse().unwrap();
+        let model = field_model(&sensors, radius, 1.0);
+        assert!(!model.links.is_empty() && model.optimum().unwrap().iter().any(Option::is_some));
+        eventually(|| {
+            let statuses = nodes.iter().map(|node| node.get("/v1/status"));
+            is_optimal(&statuses.collect::<Result<Vec<_>, _>>()?, &sensors, &model)
+        });
+    }
+
+    /// Waits until `count` nodes have solved the whole model, and the coordinator sees each.
+    #[track_caller]
+    fn await_optimum(&self, count: usize, step: &str) {
+        eprintln!("step: {step}");
+        assert_eq!(self.nodes.len(), count);
+        self.await_optimum_of(&self.nodes);
+        for node in &self.nodes {
+            // A replica may be left with no sensor in reach.
+            let status = node.get("/v1/status").unwrap();
+            let state = if status["estimate"].is_null() { "unanchored" } else { "settled" };
+            self.await_state(name(node), state);
+        }
+    }
+
+    #[track_caller]
+    fn await_state(&self, id: &str, state: &str) {
+        eventually(|| {
+            let cluster = self.coordinator.get("/v1/cluster")?;
+            let is_it = |node: &Value| node["id"] == id && node["state"] == state;
+            require(cluster["nodes"].as_array().unwrap().iter().any(is_it), cluster.to_string())
+        });
+    }
+
+    fn everyone(&self) -> impl Iterator<Item = &Container> {
+        self.nodes.iter().chain([&self.coordinator])
+    }
+}
+
+fn assert_confined(container: &Container) {
+    assert_eq!(container.text("/Config/User"), "65532:65532");
+    assert_eq!(container.field("/HostConfig/ReadonlyRootfs"), true);
+    assert_eq!(container.text("/HostConfig/CapDrop/0"), "ALL");
+    let ports = container.field("/NetworkSettings/Ports").as_object().unwrap();
+    for binding in ports.values().filter_map(Value::as_array).flatten() {
+        assert_eq!(binding["HostIp"], "127.0.0.1");
+    }
+}
+
+/// The coordinator ends up in the south. Both halves then get new readings.
+fn cut_in_two(mesh: &mut Mesh) {
+    let (south, north): (Vec<_>, Vec<_>) =
+        mesh.nodes.iter().cloned().partition(|node| point(node).1 < 5.0);
+    let with_coordinator = [&south[..], std::slice::from_ref(&mesh.coordinator)].concat();
+    for (here, there) in [(&with_coordinator, &north), (&north, &with_coordinator)] {
+        let addresses: Vec<&str> = there.iter().map(Container::ip).collect();
+        let matching = format!("ip saddr {{ {} }}", addresses.join(", "));
+        here.iter().for_each(|container| container.drop_packets(&matching));
+    }
+    mesh.change_readings(40.0);
+    mesh.await_optimum_of(&south);
+    mesh.await_optimum_of(&north);
+    north.iter().for_each(|node| mesh.await_state(name(node), "failed"));
+}
+
+#[test]
+#[ignore = "needs Docker, Compose, nftables and root"]
+fn the_cluster_returns_to_the_optimum_after_each_fault() {
+    let site = Site::new();
+    let mut mesh = Mesh::up(&site);
+    mesh.await_optimum(8, "out of the box");
+    mesh.everyone().for_each(assert_confined);
+    let refusal = mesh.nodes[0].put_reading(1.0, "wrong");
+    assert!(matches!(refusal, Err(ureq::Error::StatusCode(401))), "{refusal:?}");
+    mesh.change_readings(10.0);
+    mesh.await_optimum(8, "new readings");
+
+    mesh.compose(&["kill", "south-west"]);
+    mesh.await_optimum(7, "one killed");
+    mesh.await_state("south-west", "failed");
+    mesh.compose(&["up", "-d", "--no-deps", "south-west"]);
+    mesh.await_optimum(8, "it is back, with the reading that it had been given");
+
+    cut_in_two(&mut mesh);
+    mesh.everyone().for_each(Container::heal);
+    mesh.await_optimum(8, "cut and healed");
+
+    // That spares the HTTP through which the test watches.
+    let loss = "iifname != lo meta l4proto udp numgen random mod 100 < 20";
+    mesh.everyone().for_each(|container| container.drop_packets(loss));
+    for base in [-30.0, 500.0, 0.0] {
+        mesh.change_readings(base);
+        mesh.await_optimum(8, "20% loss");
+    }
+    eventually(|| require(mesh.everyone().all(Container::has_dropped_packets), "no loss"));
+    mesh.everyone().for_each(Container::heal);
+
+    docker(&["restart", mesh.coordinator.text("/Id")]);
+    mesh.look();
+    mesh.await_optimum(8, "coordinator restarted");
+
+    mesh.compose(&["up", "-d", "--scale", "node=7"]);
+    mesh.await_optimum(11, "scaled up");
+
+    mesh.compose(&["stop", "north-east"]);
+    mesh.await_optimum(10, "one stopped");
+    mesh.await_state("north-east", "left");
+
+    let before = mesh.nodes.clone();
+    mesh.compose(&["up", "-d", "--no-deps", "--scale", "node=5", "node"]);
+    mesh.await_optimum(8, "scaled down");
+    for gone in before.iter().filter(|old| mesh.nodes.iter().all(|node| name(node) != name(old))) {
+        mesh.await_state(name(gone), "left");
+    }
+
+    for container in mesh.everyone() {
+        let inspect = ["inspect", "--format={{.State.Health.Status}}", container.text("/Id")];
+        eventually(|| require(docker(&inspect).trim() == "healthy", name(container)));
+    }
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn a_planned_cluster_keeps_its_names_and_reaches_the_optimum() {
+    let (site, sensors) = (Site::new(), awkward_sensors());
+    let model = plan(&site, &sensors, &[]);
+    let project = Project::new("plan", site.path("out"));
+    output(&mut project.compose(&["up", "-d"]));
+    let (coordinator, nodes) = project.containers();
+    nodes.iter().chain([&coordinator]).for_each(assert_confined);
+    eventually(|| {
+        let statuses = nodes.iter().map(|node| node.get("/v1/status"));
+        is_optimal(&statuses.collect::<Result<Vec<_>, _>>()?, &sensors, &model)
+    });
+}
