@@ -118,6 +118,14 @@ fn validate(site: &Site) -> Vec<(&'static str, String, String)> {
     files.into_iter().map(check).collect()
 }
 
+/// A child that another test has forked holds a copy of each socket until it executes.
+fn await_release(port: u16) {
+    eventually(|| {
+        let bound = std::fs::read_to_string("/proc/net/udp").unwrap_or_default();
+        require(!bound.contains(&format!(": 0100007F:{port:04X} ")), port)
+    });
+}
+
 fn run_on_loopback(is_coordinated: bool) {
     let (site, sensors) = (Site::new(), awkward_sensors());
     let sockets: Vec<_> =
@@ -137,7 +145,9 @@ fn run_on_loopback(is_coordinated: bool) {
     let mut sockets = sockets;
     let start = |(daemon, path, said): &(&str, String, String)| {
         // Each port is held until its daemon starts, so that no other test is given it.
-        sockets.retain(|socket| !said.ends_with(&format!(" {}\n", socket.local_addr().unwrap())));
+        let port: u16 = said.trim().rsplit(':').next().unwrap().parse().unwrap();
+        sockets.retain(|socket| socket.local_addr().unwrap().port() != port);
+        await_release(port);
         Daemon::start(site.daemon(&[daemon, "--config", path]).env_remove("GAUSSMESH_LISTEN"))
     };
     let daemons: Vec<Daemon> = files.iter().map(start).collect();
