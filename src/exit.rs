@@ -3,6 +3,7 @@
 use std::io;
 use std::process::ExitCode;
 
+use gaussmesh_lab::Failure;
 use gaussmesh_proto::StartError;
 
 /// A failure, with its message.
@@ -11,7 +12,7 @@ pub(crate) enum Exit {
     /// Status 2: bad input or usage.
     Usage(String),
     /// Status 3: the mesh ran, but found no answer.
-    NoAnswer(String),
+    NoAnswer(Failure, String),
     /// Status 1: anything else.
     Other(String),
     /// The reader of the output has seen enough, as `head` does. That is no failure.
@@ -29,7 +30,7 @@ pub(crate) fn report(outcome: Result<(), Exit>) -> ExitCode {
         Ok(()) | Err(Exit::OutputClosed) => return ExitCode::SUCCESS,
         Err(Exit::Other(message)) => (1, message),
         Err(Exit::Usage(message)) => (2, message),
-        Err(Exit::NoAnswer(message)) => (3, message),
+        Err(Exit::NoAnswer(_, message)) => (3, message),
     };
     if crate::logging::is_json() {
         tracing::error!("{message}");
@@ -65,7 +66,7 @@ impl From<gaussmesh_lab::Error> for Exit {
     fn from(error: gaussmesh_lab::Error) -> Self {
         match error {
             gaussmesh_lab::Error::Input(message) => Self::Usage(message),
-            gaussmesh_lab::Error::NoAnswer(_, message) => Self::NoAnswer(message),
+            gaussmesh_lab::Error::NoAnswer(failure, message) => Self::NoAnswer(failure, message),
             gaussmesh_lab::Error::System(message) => Self::Other(message),
         }
     }

@@ -10,13 +10,14 @@ use gaussmesh_formats::{Cell, CsvWriter, Sensor, Step, read_readings, read_senso
 use gaussmesh_lab::field::{Field, Options};
 use gaussmesh_lab::{Error, Mesh, Proof};
 use gaussmesh_proto::{NodeId, Traffic};
-use gaussmesh_solver::{Algorithm, LinkRule, Loss, Radius};
+use gaussmesh_solver::{Algorithm, Loss};
 use serde::{Serialize, Serializer};
 
 use crate::exit::Exit;
 use crate::launch::{self, Status, Summary};
 use crate::logging::note;
 use crate::parse;
+use crate::sensors::ModelFlags;
 
 #[derive(Args)]
 pub(crate) struct Flags {
@@ -24,27 +25,14 @@ pub(crate) struct Flags {
     sensors: PathBuf,
     /// A table with a row per time and a column per sensor, or rows of time, name, value [default: the readings in SENSORS]
     readings: Option<PathBuf>,
-    /// Link sensors that are at most this far apart, such as 12.5 or 30km
-    #[arg(long, value_name = "R")]
-    radius: Radius,
-    /// The weight of a link between sensors at the same spot
-    #[arg(long, value_name = "C", default_value = "1", value_parser = parse::positive)]
-    coupling: f64,
-    /// The noise of sensors whose row gives none
-    #[arg(long, value_name = "S", default_value = "1", value_parser = parse::sigma)]
-    sigma: f64,
+    #[command(flatten)]
+    model: ModelFlags,
     /// Limit a faulty sensor's pull: use Huber's loss beyond this many sigmas
     #[arg(long, value_name = "SIGMAS", value_parser = parse::huber)]
     huber: Option<Loss>,
     /// Replay only the first N times
     #[arg(long, value_name = "N")]
     steps: Option<NonZeroUsize>,
-    /// min-sum, licd or jacobi
-    #[arg(long, value_name = "NAME", default_value_t)]
-    algorithm: Algorithm,
-    /// The absolute accuracy to prove at each step, in the readings' unit
-    #[arg(long, value_name = "T", default_value = "1e-6", value_parser = parse::positive)]
-    tolerance: f64,
     /// Give up after this long in all
     #[arg(long, value_name = "TIME", value_parser = parse::duration)]
     timeout: Option<Duration>,
@@ -60,74 +48,45 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let deadline = flags.timeout.map(|timeout| Instant::now() + timeout);
     let sensors = read_sensors(&flags.sensors)?;
     let steps = steps(flags, &sensors)?;
-    let Flags { sigma, algorithm, tolerance, .. } = *flags;
-    let (rule, loss) =
-        (LinkRule::new(flags.radius, flags.coupling)?, flags.huber.unwrap_or_default());
-    let field = Field::new(
-        &flags.sensors,
-        &sensors,
-        Options { rule, sigma, loss, algorithm, tolerance, deadline },
-    )?;
-    let (ids, (links, components)) = (field.ids().to_vec(), field.shape());
-    let mesh = launch::mesh(flags.simulate, ids.len())?;
-    note(format!(
-        "sensors: {}, links: {links}, components: {components}, steps: {}",
-        ids.len(),
-        steps.len()
-    ));
-    if links == 0 && ids.len() > 1 {
-        note(format!(
-            "warning: no two sensors are within a radius of {}; is it in the right unit?",
-            flags.radius
-        ));
-    }
+    let ModelFlags { sigma, algorithm, tolerance, .. } = flags.model;
+    let (rule, loss) = (flags.model.rule()?, flags.huber.unwrap_or_default());
+    let options = Options { rule, sigma, loss, algorithm, tolerance, deadline };
+    let field = Field::new(&flags.sensors, &sensors, options)?;
+    let mesh = launch::mesh(flags.simulate, sensors.len())?;
+    flags.model.describe(sensors.len(), field.shape());
 
-    let mut replay = Replay { field, mesh, traffic: Traffic::default() };
+    let ids = field.ids().to_vec();
+    let mut replay = Replay {
+        field,
+        mesh,
+        traffic: Traffic::default(),
+        solving: Duration::ZERO,
+        worst_bound: 0.0,
+    };
     let (mut rows, mut csv) = (Vec::new(), CsvWriter::new(io::stdout()));
-    let mut outcome = replay.field.start(&mut *replay.mesh);
-    if outcome.is_ok() && !flags.json {
+    if !flags.json {
         csv.row(
             [Cell::Text("time")].into_iter().chain(ids.iter().map(|id| Cell::Text(id.as_str()))),
         )?;
     }
-    let (start, progress, mut worst) = (Instant::now(), launch::progress(steps.len()), 0.0);
-    for step in &steps {
-        match outcome.and_then(|()| replay.step(&ids, step)) {
-            Ok(row) => {
-                worst = row.error_bound.max(worst);
-                if flags.json {
-                    rows.push(row)
-                } else {
-                    progress.suspend(|| row.write(&mut csv))?
-                }
-                outcome = Ok(());
-            }
-            Err(error) => {
-                outcome = Err(error);
-                break;
-            }
+    let outcome = replay.run(&ids, &steps, |row| {
+        if !flags.json {
+            return row.write(&mut csv);
         }
-        progress.inc(1);
-    }
-    progress.finish_and_clear();
+        rows.push(row);
+        Ok(())
+    });
 
     let (Traffic { updates: messages, bytes, .. }, solve_seconds) =
-        (replay.traffic, start.elapsed().as_secs_f64());
+        (replay.traffic, replay.solving.as_secs_f64());
     if let Some(status) = Status::of(&outcome).filter(|_| flags.json) {
-        let processes = replay.mesh.processes();
-        Summary {
-            status,
-            processes,
-            messages,
-            bytes,
-            solve_seconds,
-            details: Details { algorithm, steps: rows },
-        }
-        .print()?;
+        let (processes, details) = (replay.mesh.processes(), Details { algorithm, steps: rows });
+        Summary { status, processes, messages, bytes, solve_seconds, details }.print()?;
     }
     outcome?;
+    let bound = replay.worst_bound;
     note(format!(
-        "converged with {messages} updates in {solve_seconds:.1} s; no estimate is off by more than {worst:.1e}"
+        "converged with {messages} updates in {solve_seconds:.1} s; the proven error is at most {bound:.1e}"
     ));
     Ok(())
 }
@@ -155,11 +114,32 @@ struct Replay {
     field: Field,
     mesh: Box<dyn Mesh>,
     traffic: Traffic,
+    solving: Duration,
+    worst_bound: f64,
 }
 
 impl Replay {
+    /// Starts the nodes, and hands each step's result to `emit`.
+    fn run<'a>(
+        &mut self,
+        ids: &'a [NodeId],
+        steps: &'a [Step],
+        mut emit: impl FnMut(Row<'a>) -> io::Result<()>,
+    ) -> Result<(), Exit> {
+        self.field.start(&mut *self.mesh)?;
+        let progress = launch::progress(steps.len());
+        for step in steps {
+            let row = self.step(ids, step)?;
+            progress.suspend(|| emit(row))?;
+            progress.inc(1);
+        }
+        Ok(())
+    }
+
     fn step<'a>(&mut self, ids: &'a [NodeId], step: &'a Step) -> Result<Row<'a>, Error> {
+        let start = Instant::now();
         let proof = self.field.step(&mut *self.mesh, &step.values);
+        self.solving += start.elapsed();
         let before = std::mem::replace(&mut self.traffic, self.field.traffic(&mut *self.mesh)?);
         let Proof { estimates, error_bound } = proof.map_err(|error| match error {
             Error::NoAnswer(failure, reason) => {
@@ -167,6 +147,7 @@ impl Replay {
             }
             other => other,
         })?;
+        self.worst_bound = self.worst_bound.max(error_bound);
         Ok(Row {
             time: &step.time,
             estimates: Named(ids, estimates),

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use gaussmesh_lab::{Cluster, Error, Failure, Mesh, Simulator};
+use gaussmesh_lab::{Cluster, Failure, Mesh, Simulator};
 use gaussmesh_proto::Conditions;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use crate::exit::Exit;
@@ -30,7 +30,7 @@ pub(crate) fn mesh(simulate: bool, nodes: usize) -> Result<Box<dyn Mesh>, Exit> 
 pub(crate) fn progress(length: usize) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:40} {pos}/{len} {msg} ({eta} left)")
         .expect("the template is valid");
-    ProgressBar::new(length as u64).with_style(style)
+    ProgressBar::new(length as u64).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
 /// What every JSON result holds, around a command's own `details`.
@@ -55,13 +55,13 @@ pub(crate) enum Status {
 
 impl Status {
     /// `None` for a run that ended in an error rather than a result.
-    pub(crate) fn of(outcome: &Result<(), Error>) -> Option<Self> {
+    pub(crate) fn of(outcome: &Result<(), Exit>) -> Option<Self> {
         match outcome {
             Ok(()) => Some(Self::Converged { status: "converged" }),
-            Err(Error::NoAnswer(failure, reason)) => {
+            Err(Exit::NoAnswer(failure, reason)) => {
                 Some(Self::Failed { status: *failure, reason: reason.clone() })
             }
-            Err(Error::Input(_) | Error::System(_)) => None,
+            Err(_) => None,
         }
     }
 }

@@ -13,6 +13,7 @@ mod logging;
 mod node;
 mod parse;
 mod plan;
+mod sensors;
 mod status;
 mod table;
 mod validate;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use gaussmesh_formats::read_sensors;
 use gaussmesh_lab::plan::{self, Host, Hosts, Options, Plan};
-use gaussmesh_solver::{Algorithm, LinkRule, Radius};
 
 use crate::exit::Exit;
-use crate::parse;
+use crate::logging::note;
+use crate::sensors::ModelFlags;
 
 const MACHINES: &str =
     "Machines (with any of these, a TOML file for each daemon instead of Compose)";
@@ -20,21 +20,8 @@ pub(crate) struct Flags {
     /// The directory to write to. No file in it is replaced
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// The reach of a link, such as 12.5 or 30km
-    #[arg(long, value_name = "R")]
-    radius: Radius,
-    /// The weight of a link of length zero
-    #[arg(long, value_name = "C", default_value = "1", value_parser = parse::positive)]
-    coupling: f64,
-    /// The noise, where the table gives none
-    #[arg(long, value_name = "S", default_value = "1", value_parser = parse::sigma)]
-    sigma: f64,
-    /// min-sum, licd or jacobi
-    #[arg(long, value_name = "NAME", default_value_t)]
-    algorithm: Algorithm,
-    /// The absolute accuracy wanted, in the readings' unit
-    #[arg(long, value_name = "T", default_value = "1e-6", value_parser = parse::positive)]
-    tolerance: f64,
+    #[command(flatten)]
+    model: ModelFlags,
 
     /// Where the coordinator will run [default: none, and each node lists its peers]
     #[arg(long, value_name = "HOST[:PORT]", help_heading = MACHINES)]
@@ -48,9 +35,9 @@ pub(crate) struct Flags {
 }
 
 pub(crate) fn run(flags: Flags) -> Result<(), Exit> {
-    let Flags { radius, sigma, algorithm, tolerance, .. } = flags;
+    let ModelFlags { sigma, algorithm, tolerance, .. } = flags.model;
     let sensors = read_sensors(&flags.sensors)?;
-    let rule = LinkRule::new(radius, flags.coupling)?;
+    let rule = flags.model.rule()?;
     let plan = Plan::new(&flags.sensors, &sensors, Options { rule, sigma, algorithm, tolerance })?;
     let hosts = flags.hosts.map(Hosts::Pattern).or(flags.host_table.map(Hosts::Table));
     let copy = "Copy each file to its machine, next to one cluster.key from `gaussmesh keygen`.";
@@ -61,11 +48,7 @@ pub(crate) fn run(flags: Flags) -> Result<(), Exit> {
     };
     plan::write(&flags.out, &documents)?;
 
-    let (links, components) = plan.shape();
-    eprintln!("sensors: {}, links: {links}, components: {components}", sensors.len());
-    if links == 0 && sensors.len() > 1 {
-        eprintln!("warning: a radius of {radius} links no two sensors; is it in the right unit?");
-    }
-    eprintln!("Wrote the plan to {}. {next_step}", flags.out.display());
+    flags.model.describe(sensors.len(), plan.shape());
+    note(format!("Wrote the plan to {}. {next_step}", flags.out.display()));
     Ok(())
 }

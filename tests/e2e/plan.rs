@@ -203,7 +203,6 @@ fn what_cannot_be_planned_is_refused_at_its_line() {
         (["a", "A"], "--hosts={name}.test", "", "s.csv:3: \"A\" and line 2 would name the same"),
         (["a", "007"], "--hosts={name}", "", "s.csv:3: \"007\" gets no host"),
         (["a", "b"], "--hosts=pi.test:9", "", "s.csv:3: \"b\" would share pi.test:9"),
-        (["a=", "b="], "--hosts=pi.test", "", "s.csv:3: \"b=\" and its neighbour both hold"),
         (["A", "a-c40bf6cc"], "--sigma=1", "", "s.csv:3: \"a-c40bf6cc\" and line 2 would both be"),
         (["a", "b"], table, "a,pi.test\n", "s.csv:3: \"b\" has no host"),
         (["a", "b"], table, "a,pi.test\nc,pi.test\n", "h.csv:2: no sensor is named \"c\""),

@@ -60,15 +60,8 @@ impl Plan<'_> {
             document(&self.labels[node], Some(place), &settings)
         });
         let mut documents: Vec<Document> = nodes.collect();
-        // A peer's name ends at its first `=`. One end's listing is enough to make the link.
-        let can_be_listed = |node: usize| !self.sensors[node].name.contains('=');
         for &(i, j, link) in &self.model.links {
-            if !can_be_listed(i) && !can_be_listed(j) {
-                let cause = "and its neighbour both hold \"=\", so neither can list the other; \
-                             rename one, or use --coordinator";
-                return Err(self.fault(i, cause));
-            }
-            for (node, peer) in [(i, j), (j, i)].into_iter().filter(|ends| can_be_listed(ends.1)) {
+            for (node, peer) in [(i, j), (j, i)] {
                 documents[node].text += "\n[[peer]]\n";
                 documents[node].text += &lines(&[
                     ("id", self.sensors[peer].name.as_str().into()),

@@ -101,12 +101,15 @@ impl Node {
         parting.close(&mut self.out, handshake.conn);
         let peer = handshake.dialled.as_ref().map(|(id, _)| id);
         if let Some(reason) = parting.reason() {
-            let known =
-                peer.and_then(|id| self.roster.get(id)).and_then(|entry| entry.trouble.as_ref());
+            // An attempt that ends after the peer has dialled in is no trouble.
+            let absent = peer
+                .and_then(|id| self.roster.get(id))
+                .filter(|entry| entry.absent_since.is_some());
+            let is_news = absent.is_some_and(|entry| entry.trouble.as_ref() != Some(&reason));
             let is_refusal = matches!(parting.farewell(), Some(Farewell::Refused(_)));
             let address = &handshake.address;
             match peer {
-                Some(peer) if known != Some(&reason) => warn!(%peer, %address, "link {reason}"),
+                Some(peer) if is_news => warn!(%peer, %address, "link {reason}"),
                 None if is_refusal && self.roster.is_fresh_refusal(&reason) => {
                     warn!(%address, "link {reason}")
                 }
