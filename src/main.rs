@@ -5,6 +5,7 @@ mod coordinator;
 mod daemon;
 mod demo;
 mod exit;
+mod experiment;
 mod field;
 mod keygen;
 mod launch;
@@ -41,6 +42,8 @@ enum Command {
     Field(field::Flags),
     /// Write a Compose file, or configuration files for machines, from a table of sensors
     Plan(plan::Flags),
+    /// Run a scenario of churn, loss and motion, and write figures of how the mesh recovers
+    Experiment(experiment::Flags),
     /// Make a cluster key
     Keygen(keygen::Flags),
     /// Run a sensor node
@@ -77,6 +80,7 @@ fn run(command: Command, matches: &ArgMatches) -> Result<(), Exit> {
         Command::Demo(flags) => demo::run(&flags),
         Command::Field(flags) => field::run(&flags),
         Command::Plan(flags) => plan::run(flags),
+        Command::Experiment(flags) => experiment::run(&flags),
         Command::Keygen(flags) => keygen::run(&flags),
         Command::Node(flags) => node::run(&flags, matches),
         Command::Coordinator(_) => coordinator::run(matches),

@@ -8,6 +8,7 @@
 mod cluster;
 pub mod demo;
 mod error;
+pub mod experiment;
 pub mod field;
 mod mesh;
 mod model;

@@ -1,0 +1,208 @@
+//! The truth that a mesh should follow: which nodes run, where, with what readings and links.
+//!
+//! Nodes are numbered in the order of their first start, and keep their numbers when they go.
+
+mod actions;
+mod flux;
+mod generate;
+mod quality;
+mod tables;
+mod terrain;
+
+use std::collections::{BTreeSet, HashMap};
+use std::f64::consts::TAU;
+
+use gaussmesh_proto::NodeId;
+use gaussmesh_proto::wire::MAX_PEERS;
+use gaussmesh_solver::{Link, LinkRule, Reading};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use self::quality::Quality;
+pub(super) use self::terrain::{Spot, Terrain};
+use super::scenario::{Fault, Scenario, Source};
+use crate::{Departure, Error, Model};
+
+/// A link's later node, its earlier node, and its terms as the later sees them.
+pub(super) type Wire = (usize, usize, Link);
+
+/// A node, running or not.
+#[derive(Debug)]
+pub(super) struct Site {
+    pub(super) id: NodeId,
+    pub(super) spot: Spot,
+    pub(super) reading: Option<f64>,
+    pub(super) sigma: f64,
+    /// How it went, while it is down.
+    pub(super) gone: Option<Departure>,
+    /// Grows at each start, so that a restart shows.
+    pub(super) restarts: u32,
+    /// Packets pass only between nodes on the same side.
+    side: usize,
+}
+
+impl Site {
+    fn new(id: NodeId, spot: Spot, sigma: f64) -> Self {
+        Self { id, spot, reading: None, sigma, gone: None, restarts: 0, side: 0 }
+    }
+}
+
+/// The nodes and links that a field starts with.
+struct Layout {
+    sites: Vec<Site>,
+    terrain: Terrain,
+    /// If links follow from positions. They are then not listed.
+    rule: Option<LinkRule>,
+    links: Vec<Wire>,
+}
+
+#[derive(Debug)]
+pub(super) struct World {
+    pub(super) sites: Vec<Site>,
+    pub(super) terrain: Terrain,
+    /// The nodes that the latest event acted on.
+    pub(super) touched: Vec<usize>,
+    numbers: HashMap<NodeId, usize>,
+    rule: Option<LinkRule>,
+    /// Sorted, and including some that are out of use.
+    links: Vec<Wire>,
+    cuts: BTreeSet<(usize, usize)>,
+    partitions: usize,
+    quality: Quality,
+    /// What a new node gets: its noise, its chance of a reading, and the weight of a fixed link.
+    sigma: f64,
+    observed: f64,
+    coupling: f64,
+    rng: Pcg64,
+}
+
+impl World {
+    /// The world at the cold start, and remarks on what was left out of it.
+    pub(super) fn new(scenario: &Scenario, seed: u64) -> Result<(Self, Vec<String>), Error> {
+        let (field, mut rng) = (&scenario.field, Pcg64::seed_from_u64(seed));
+        let Layout { sites, terrain, rule, mut links } = match &field.source {
+            &Source::Generated { shape, nodes, degree, rewire } => {
+                generate::layout(field, shape, nodes, degree, rewire, &mut rng)
+            }
+            Source::Sensors { path, radius } => tables::sensors(field, path, *radius)?,
+            Source::Edges { path, sensors } => tables::edges(field, path, sensors.as_deref())?,
+        };
+        links.sort_by_key(|(later, earlier, _)| (*later, *earlier));
+        let numbers = sites.iter().map(|site| site.id.clone()).zip(0..).collect();
+        let mut world = Self {
+            quality: Quality::read(&scenario.network, &numbers)?,
+            sites,
+            terrain,
+            touched: Vec::new(),
+            numbers,
+            rule,
+            links,
+            cuts: BTreeSet::new(),
+            partitions: 0,
+            sigma: field.sigma,
+            observed: field.observed,
+            coupling: field.coupling,
+            rng,
+        };
+        world.relink().map_err(|cause| Fault::new(field.line, cause).in_file(&scenario.path))?;
+        if world.sites.iter().all(|site| site.reading.is_none()) {
+            (0..world.sites.len()).for_each(|node| world.equip(node));
+        }
+        let remarks = world.quality.remarks(&world.sites, &world.links);
+        Ok((world, remarks))
+    }
+
+    /// Plays every event without a mesh. Returns the most nodes that ran at once.
+    pub(super) fn rehearse(mut self, scenario: &Scenario) -> Result<usize, Error> {
+        let (mut most, located) = (self.sites.len(), |fault: Fault| fault.in_file(&scenario.path));
+        for (_, event) in scenario.timeline() {
+            let mut current = self.begin(event).map_err(located)?;
+            most = most.max(self.running().len());
+            while current.advance(&mut self).map_err(located)? {
+                most = most.max(self.running().len());
+            }
+        }
+        Ok(most)
+    }
+
+    /// The running nodes, in order.
+    pub(super) fn running(&self) -> Vec<usize> {
+        (0..self.sites.len()).filter(|node| self.is_running(*node)).collect()
+    }
+
+    pub(super) fn is_running(&self, node: usize) -> bool {
+        self.sites[node].gone.is_none()
+    }
+
+    /// The links that running nodes are told to keep, in order. A partition may block some.
+    pub(super) fn wires(&self) -> impl Iterator<Item = Wire> {
+        self.links.iter().copied().filter(|&(later, earlier, _)| {
+            self.is_running(later)
+                && self.is_running(earlier)
+                && !self.cuts.contains(&(later, earlier))
+                && self.quality.is_usable(later, earlier)
+        })
+    }
+
+    /// The fraction of packets that get from one node to another, before the network's own loss.
+    pub(super) fn delivery(&self, from: usize, to: usize) -> f64 {
+        if self.sites[from].side == self.sites[to].side { self.quality.of(from, to) } else { 0.0 }
+    }
+
+    /// The model that the mesh should solve, over [`Self::running`].
+    pub(super) fn model(&self) -> Model {
+        let (mut rows, mut readings) = (vec![0; self.sites.len()], Vec::new());
+        for node in self.running() {
+            let Site { reading, sigma, .. } = self.sites[node];
+            rows[node] = readings.len();
+            readings.push(reading.map(|value| Reading { value, sigma }));
+        }
+        let open = self.wires().filter(|(later, earlier, _)| self.delivery(*later, *earlier) > 0.0);
+        let links = open.map(|(later, earlier, link)| (rows[later], rows[earlier], link)).collect();
+        Model { readings, links }
+    }
+
+    /// Brings the links up to date after nodes have arrived or moved.
+    fn relink(&mut self) -> Result<(), String> {
+        let crowded = |site: &Site| {
+            format!("node {} would have over {MAX_PEERS} links; thin the field", site.id)
+        };
+        let running = self.running();
+        let Some(rule) = self.rule else {
+            let crowd = self.model().degrees().iter().position(|degree| *degree > MAX_PEERS);
+            return crowd.map_or(Ok(()), |row| Err(crowded(&self.sites[running[row]])));
+        };
+        let positions: Vec<_> =
+            running.iter().map(|node| self.terrain.position(self.sites[*node].spot)).collect();
+        let model = Model::geometric(&positions, rule, MAX_PEERS)
+            .map_err(|row| crowded(&self.sites[running[row]]))?;
+        self.links =
+            model.links.into_iter().map(|(i, j, link)| (running[i], running[j], link)).collect();
+        Ok(())
+    }
+
+    /// Gives a new node a reading, or by chance none.
+    fn equip(&mut self, node: usize) {
+        let reading = self.measure(node);
+        self.sites[node].reading = self.rng.random_bool(self.observed).then_some(reading);
+    }
+
+    /// The field at a node, with fresh Gaussian noise (by Box and Muller's method).
+    fn measure(&mut self, node: usize) -> f64 {
+        let (size, angle): (f64, f64) = self.rng.random();
+        let noise = (-2.0 * (1.0 - size).ln()).sqrt() * (TAU * angle).cos();
+        self.terrain.value(self.sites[node].spot) + self.sites[node].sigma * noise
+    }
+
+    /// Moves a node. Its reading follows the field, and keeps its noise.
+    fn place(&mut self, node: usize, spot: Spot) {
+        let site = &mut self.sites[node];
+        let change = self.terrain.value(spot) - self.terrain.value(site.spot);
+        (site.spot, site.reading) = (spot, site.reading.map(|reading| reading + change));
+    }
+}
+
+/// The name of a generated node.
+fn numeral(number: usize) -> NodeId {
+    number.to_string().parse().expect("digits make a name")
+}
