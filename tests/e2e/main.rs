@@ -9,6 +9,7 @@ mod compose;
 mod configuration;
 mod conformance;
 mod dashboard;
+mod experiment;
 mod feeds;
 mod field;
 mod guards;

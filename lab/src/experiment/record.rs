@@ -98,8 +98,8 @@ pub(super) struct Point {
 /// What is kept of the first run alone, since it grows with the nodes.
 #[derive(Debug)]
 pub(super) struct Portrait {
-    /// One for each of the first events.
-    pub(super) maps: Vec<Map>,
+    /// Each with the number of its phase.
+    pub(super) maps: Vec<(usize, Map)>,
     /// The last model, and where its nodes stood and what they made of it.
     pub(super) reference: Reference,
     pub(super) spots: Vec<Spot>,

@@ -22,7 +22,9 @@ const PROCESS_GAP: Duration = Duration::from_millis(20);
 const GRACE_GAPS: u32 = 32;
 /// The phases of a run share this many points of trace.
 const MAX_POINTS: usize = 12_000;
+/// The maps of a run, and of the repeats of one event.
 const MAX_MAPS: usize = 24;
+const MAPPED_REPEATS: usize = 4;
 
 /// News from a running experiment.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +51,7 @@ pub(super) struct Runner<'a> {
     stage: Stage<'a>,
     reference: Reference,
     run: Run,
-    maps: Vec<Map>,
+    maps: Vec<(usize, Map)>,
     /// The phase under way, and the mesh's traffic at its start.
     phase: Phase,
     traffic_before: Traffic,
@@ -123,10 +125,11 @@ impl<'a> Runner<'a> {
 
     /// The clock and the counts start once the links are up, so that all nodes begin together.
     fn start_cold(&mut self) -> Result<(), Error> {
-        self.stage.follow(&self.world)?;
+        self.stage.assemble(&self.world)?;
         self.reference.update(&self.world)?;
         let Reference { nodes, ids, degrees, .. } = &self.reference;
         let linked = self.stage.mesh.await_links(ids, degrees, self.scenario.timeout);
+        self.stage.follow(&self.world)?;
         self.stage.sample(nodes, ids)?;
         self.origin = self.now();
         self.begin_phase(0, "cold start");
@@ -249,8 +252,11 @@ impl<'a> Runner<'a> {
 
     fn end_phase(&mut self) {
         let phase = std::mem::take(&mut self.phase);
-        if phase.event_number > 0 && self.maps.len() < MAX_MAPS {
-            self.maps.push(Map::new(&self.world, &self.reference, &self.stage.woken));
+        let repeats = self.run.phases.iter().filter(|past| past.event_number == phase.event_number);
+        if phase.event_number > 0 && repeats.count() < MAPPED_REPEATS && self.maps.len() < MAX_MAPS
+        {
+            let map = Map::new(&self.world, &self.reference, &self.stage.woken);
+            self.maps.push((self.run.phases.len(), map));
         }
         self.run.phases.push(Phase {
             nodes_woken: self.stage.woken.iter().filter(|woken| **woken).count(),

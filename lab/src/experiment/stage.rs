@@ -91,6 +91,16 @@ impl<'a> Stage<'a> {
         running.map(|host| host.id.clone()).collect()
     }
 
+    /// Starts the first nodes. Measured deliveries apply from the first [`Self::follow`] on: setting
+    /// up is no part of any phase, and a handshake over a poor link can take many minutes.
+    pub(super) fn assemble(&mut self, world: &World) -> Result<(), Error> {
+        let wires: Vec<Wire> = world.wires().collect();
+        self.start_nodes(world, &wires)?;
+        self.hosts.iter_mut().for_each(|host| host.is_fresh = false);
+        self.listed = wires;
+        Ok(())
+    }
+
     /// Stops, starts and instructs nodes until the mesh has been told all that the world has.
     pub(super) fn follow(&mut self, world: &World) -> Result<(), Error> {
         let wires: Vec<Wire> = world.wires().collect();

@@ -3,16 +3,18 @@
 use super::axis::{Axis, Tick};
 use super::svg::{INK, Pen, Pixel, Svg, shortened};
 
-const WIDTH: f64 = 360.0;
-/// The edges of the plotting area.
+/// The widths of a chart for one column of a paper, and for both.
+pub(super) const COLUMN: f64 = 360.0;
+pub(super) const PAGE: f64 = 732.0;
+/// The edges of the plotting area, and the margin to its right.
 const LEFT: f64 = 54.0;
-const RIGHT: f64 = 344.0;
 const TOP: f64 = 20.0;
 const BOTTOM: f64 = 216.0;
+const MARGIN: f64 = 16.0;
 const LEGEND_TOP: f64 = BOTTOM + 50.0;
 const LINE_HEIGHT: f64 = 15.0;
 /// A generous mean for the font, in which nothing can be measured here.
-const LETTER_WIDTH: f64 = 5.8;
+const LETTER_WIDTH: f64 = 6.2;
 
 /// Okabe and Ito's colours, which survive colour blindness, with dashes, which survive print.
 const PENS: [(&str, &str); MAX_SERIES] = [
@@ -29,6 +31,7 @@ pub(super) const MAX_SERIES: usize = 8;
 const GUIDE: Pen = Pen { colour: "#888888", width: 0.7, dashes: "3 3" };
 
 pub(super) struct Chart {
+    pub(super) width: f64,
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) series: Vec<Series>,
@@ -65,15 +68,19 @@ impl Chart {
             svg.dots(pen.colour, 5.5, series.dots.iter().map(|point| self.pixel(*point)));
         }
         let height = self.draw_legend(&mut svg);
-        svg.finish([WIDTH, height], &format!("{} against {}", self.y.label, self.x.label))
+        svg.finish([self.width, height], &format!("{} against {}", self.y.label, self.x.label))
     }
 
     fn with_pens(&self) -> impl Iterator<Item = (&Series, Pen)> {
         self.series.iter().zip(PENS.map(|(colour, dashes)| Pen { colour, width: 1.5, dashes }))
     }
 
+    fn right(&self) -> f64 {
+        self.width - MARGIN
+    }
+
     fn pixel(&self, [x, y]: [f64; 2]) -> Pixel {
-        [LEFT + (RIGHT - LEFT) * self.x.share(x), BOTTOM - (BOTTOM - TOP) * self.y.share(y)]
+        [LEFT + (self.right() - LEFT) * self.x.share(x), BOTTOM - (BOTTOM - TOP) * self.y.share(y)]
     }
 
     fn draw_axes(&self, svg: &mut Svg) {
@@ -81,7 +88,8 @@ impl Chart {
             Tick::Text(text) => svg.text(at, anchor, text),
             Tick::Power(exponent) => svg.power(at, anchor, *exponent),
         };
-        let mut strokes = vec![[[LEFT, TOP], [LEFT, BOTTOM]], [[LEFT, BOTTOM], [RIGHT, BOTTOM]]];
+        let mut strokes =
+            vec![[[LEFT, TOP], [LEFT, BOTTOM]], [[LEFT, BOTTOM], [self.right(), BOTTOM]]];
         for (value, tick) in &self.x.ticks {
             let [x, _] = self.pixel([*value, 1.0]);
             strokes.push([[x, BOTTOM], [x, BOTTOM + 4.0]]);
@@ -90,18 +98,18 @@ impl Chart {
         for (value, tick) in &self.y.ticks {
             let [_, y] = self.pixel([1.0, *value]);
             strokes.push([[LEFT - 4.0, y], [LEFT, y]]);
-            svg.lines(Pen::solid("#ebebeb", 0.7), [[[LEFT, y], [RIGHT, y]]]);
+            svg.lines(Pen::solid("#ebebeb", 0.7), [[[LEFT, y], [self.right(), y]]]);
             label(svg, [LEFT - 7.0, y + 4.0], "end", tick);
         }
         svg.lines(Pen::solid(INK, 0.8), strokes);
-        svg.text([LEFT.midpoint(RIGHT), BOTTOM + 33.0], "middle", &self.x.label);
+        svg.text([LEFT.midpoint(self.right()), BOTTOM + 33.0], "middle", &self.x.label);
         svg.upright([12.0, TOP.midpoint(BOTTOM)], &self.y.label);
     }
 
     /// An event's name is left out where it would run into the one before.
     fn draw_guides(&self, svg: &mut Svg) {
         let level = self.level.map(|level| self.pixel([1.0, level])[1]);
-        svg.lines(GUIDE, level.map(|y| [[LEFT, y], [RIGHT, y]]));
+        svg.lines(GUIDE, level.map(|y| [[LEFT, y], [self.right(), y]]));
         let (mut last, mut free) = (f64::MIN, 0.0);
         for (place, name) in &self.events {
             let ([x, _], name) = (self.pixel([*place, 1.0]), shortened(name, 14));
@@ -110,7 +118,7 @@ impl Chart {
                 last = x;
             }
             let half = width_of(&name) / 2.0;
-            if x - half >= free && x + half <= WIDTH {
+            if x - half >= free && x + half <= self.width {
                 svg.text([x, TOP - 7.0], "middle", &name);
                 free = x + half + 3.0;
             }
@@ -122,8 +130,8 @@ impl Chart {
         let [mut x, mut y] = [LEFT, LEGEND_TOP];
         for (series, pen) in self.with_pens().filter(|(series, _)| !series.label.is_empty()) {
             let label = shortened(&series.label, 46);
-            let width = 26.0 + width_of(&label) + 10.0;
-            if x > LEFT && x + width > WIDTH {
+            let width = 26.0 + width_of(&label) + 16.0;
+            if x > LEFT && x + width > self.width {
                 [x, y] = [LEFT, y + LINE_HEIGHT];
             }
             if series.line.is_empty() {

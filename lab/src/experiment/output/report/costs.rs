@@ -2,7 +2,7 @@
 
 use super::Figure;
 use super::axis::Axis;
-use super::chart::{Chart, MAX_SERIES, Series};
+use super::chart::{COLUMN, Chart, MAX_SERIES, Series};
 use super::svg::shortened;
 use crate::experiment::scenario::Study;
 use crate::experiment::{Comparison, Results, Spread};
@@ -67,6 +67,7 @@ pub(super) fn figures(results: &Results, group: &[Comparison]) -> Vec<Figure> {
         let settled = group.iter().filter(|it| it.settled == it.phases);
         let spreads: Vec<_> = settled.filter_map(|it| Some((it.variant, cost(it)?))).collect();
         let chart = Chart {
+            width: COLUMN,
             x: abscissa.axis(&results.study),
             y: Axis::fitting(
                 label,

@@ -1,7 +1,7 @@
 //! Charts of the error against time, messages and bytes.
 
 use super::axis::Axis;
-use super::chart::{Chart, MAX_SERIES, Series};
+use super::chart::{COLUMN, Chart, MAX_SERIES, PAGE, Series};
 use super::{Figure, Section};
 use crate::experiment::record::{Point, thin};
 use crate::experiment::{Phase, Results, Run};
@@ -55,7 +55,7 @@ pub(super) fn whole_run(results: &Results) -> Section {
     Section {
         heading: "The whole run".into(),
         caption: format!("{} {marks} mark the events.", caption(results)),
-        figures: figures(results, "run", &curves),
+        figures: figures(results, "run", PAGE, &curves),
     }
 }
 
@@ -68,7 +68,7 @@ pub(super) fn one_event(results: &Results, number: usize, name: &str) -> Section
     Section {
         heading: if number == 0 { "Cold start".into() } else { format!("Event {number}: {name}") },
         caption: caption(results),
-        figures: figures(results, &format!("event-{number}"), &curves.collect::<Vec<_>>()),
+        figures: figures(results, &format!("event-{number}"), COLUMN, &curves.collect::<Vec<_>>()),
     }
 }
 
@@ -86,7 +86,7 @@ fn caption(results: &Results) -> String {
     )
 }
 
-fn figures(results: &Results, stem: &str, curves: &[(&Run, &[Phase])]) -> Vec<Figure> {
+fn figures(results: &Results, stem: &str, width: f64, curves: &[(&Run, &[Phase])]) -> Vec<Figure> {
     let tolerances = curves
         .iter()
         .map(|(run, _)| results.study.variants[run.variant].scenario.settings.tolerance);
@@ -104,6 +104,7 @@ fn figures(results: &Results, stem: &str, curves: &[(&Run, &[Phase])]) -> Vec<Fi
             series.iter().flat_map(|series| &series.line).map(|it| it[axis]).fold(0.0, f64::max)
         };
         let chart = Chart {
+            width,
             x: Axis::linear(label, most(0)),
             y: Axis::logarithmic("largest error", DEPTH * tolerance, most(1).max(10.0 * tolerance)),
             level: Some(tolerance),

@@ -11,15 +11,16 @@ const MARGIN: f64 = 10.0;
 
 pub(super) fn section(results: &Results) -> Section {
     let (run, maps) = (&results.runs[0], &results.portrait.maps);
-    let figures = (1..).zip(maps.iter().zip(&run.phases[1..])).map(|(number, (map, phase))| {
-        Figure { name: format!("phase-{number}-map"), svg: draw(map, phase) }
+    let figures = maps.iter().map(|(number, map)| Figure {
+        name: format!("phase-{number}-map"),
+        svg: draw(map, &run.phases[*number]),
     });
     let events = run.phases.len() - 1;
     let some = (maps.len() < events).then(|| format!(", in {} of {events} events", maps.len()));
     Section {
         heading: "The nodes that each event woke".into(),
         caption: format!(
-            "Under {}{}. Orange nodes sent an update and grey ones did not; crosses mark those that \
+            "The first run ({}){}. Orange nodes sent an update and grey ones did not; crosses mark those that \
              the event acted on. Where nodes crowd, one dot stands for several.",
             run.name(),
             some.unwrap_or_default()
@@ -31,7 +32,7 @@ pub(super) fn section(results: &Results) -> Section {
 fn draw(map: &Map, phase: &Phase) -> String {
     let pixel =
         |[east, north]: &Spot| -> Pixel { [MARGIN + SIDE * east, MARGIN + SIDE * (1.0 - north)] };
-    let diameter = (70.0 / (phase.nodes as f64).sqrt()).clamp(2.6, 7.0);
+    let diameter = (80.0 / (phase.nodes as f64).sqrt()).clamp(3.0, 7.0);
     let arm = if map.touched.len() > 20 { 2.0 } else { 4.0 };
     let crosses = map.touched.iter().map(pixel).flat_map(|[x, y]| {
         [[[x - arm, y - arm], [x + arm, y + arm]], [[x - arm, y + arm], [x + arm, y - arm]]]
