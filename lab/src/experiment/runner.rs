@@ -190,7 +190,7 @@ impl<'a> Runner<'a> {
             } else if is_stuck || self.phase.settled {
                 self.prove(deadline)?;
             } else {
-                self.stage.mesh.pass(self.gap());
+                self.stage.mesh.pass(self.gap().min(deadline.saturating_sub(self.now())));
             }
             self.observe()?;
         }

@@ -26,6 +26,10 @@ pub(super) const MAX_NODES: usize = 1_000_000;
 /// The most events of a run, counting repeats.
 const MAX_EVENTS: usize = 1000;
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
+/// The defaults with measured deliveries. A link that loses most packets misses all the pings of a
+/// failure timeout every so often, so the mesh can rest only if that outlasts the solving.
+const MEASURED_FAILURE_TIMEOUT: Duration = Duration::from_secs(3600);
+const MEASURED_TIMEOUT: Duration = Duration::from_secs(4 * 3600);
 
 const KEYS: &[&str] = &[
     "title",
@@ -90,17 +94,22 @@ impl Scenario {
             Fault::new(1, "there is no [field]; add one with generate, sensors or edges")
         })?;
         let network = top.item("network").map(|item| Network::parse(item, directory));
+        let network = network.transpose()?.unwrap_or_default();
+        let (mut defaults, mut timeout) = (Settings::default(), DEFAULT_TIMEOUT);
+        if network.deliveries.is_some() {
+            (defaults.failure_timeout, timeout) = (MEASURED_FAILURE_TIMEOUT, MEASURED_TIMEOUT);
+        }
         let scenario = Self {
             path: path.to_owned(),
-            settings: settings(&top)?,
+            settings: settings(&top, defaults)?,
             schedule: top
                 .get("schedule", |item| item.choice(SCHEDULES))?
                 .unwrap_or(Schedule::Asynchronous),
             restart: top.get("restart", |item| item.choice(RESTARTS))?.unwrap_or(Restart::Warm),
             always_proves: top.get("prove", Item::flag)?.unwrap_or(false),
-            timeout: top.get("timeout", Item::period)?.unwrap_or(DEFAULT_TIMEOUT),
+            timeout: top.get("timeout", Item::period)?.unwrap_or(timeout),
             field: Field::parse(field, directory)?,
-            network: network.transpose()?.unwrap_or_default(),
+            network,
             events: top.item("event").map(event::parse_all).transpose()?.unwrap_or_default(),
         };
         if scenario.schedule == Schedule::Synchronous && !scenario.network.is_steady() {
@@ -127,8 +136,7 @@ impl Scenario {
     }
 }
 
-fn settings(top: &Section<'_>) -> Result<Settings, Fault> {
-    let default = Settings::default();
+fn settings(top: &Section<'_>, default: Settings) -> Result<Settings, Fault> {
     let failure_timeout = |item: &Item| {
         let settings = Settings { failure_timeout: item.period()?, ..default };
         Ok(settings.checked().map_err(|error| error.to_string())?.failure_timeout)
