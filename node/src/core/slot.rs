@@ -19,6 +19,10 @@ const ACK_DELAY: Duration = Duration::from_millis(2);
 const FIRST_TIMEOUT: Duration = Duration::from_millis(200);
 /// The least that the wait exceeds the round trip by. It covers a busy scheduler.
 const TIMEOUT_MARGIN: Duration = Duration::from_millis(20);
+/// When an acknowledgement is lost, the next rides on whatever the other end sends later, often a
+/// repeat. Timed as round trips, such waits would lengthen each other without end. So no wait
+/// exceeds four of the quickest round trips by more than this.
+const LONGEST_MARGIN: Duration = Duration::from_millis(500);
 
 /// The other end acknowledged an update that was never sent.
 #[derive(Debug)]
@@ -41,6 +45,7 @@ pub(super) struct Slot {
     timing: Option<(u64, Time)>,
     /// Smoothed, in seconds: the round trip and its deviation (RFC 6298).
     round_trip: Option<(f32, f32)>,
+    quickest_sample: f32,
     /// The force of the change on its way, and of the one held back.
     in_flight: f64,
     held_back: f64,
@@ -60,6 +65,7 @@ impl Slot {
             ack_at: Time::NEVER,
             timing: None,
             round_trip: None,
+            quickest_sample: f32::INFINITY,
             in_flight: 0.0,
             held_back: 0.0,
         }
@@ -99,6 +105,7 @@ impl Slot {
             && timed == ack
         {
             let sample = (now - sent_at).as_secs_f32();
+            self.quickest_sample = self.quickest_sample.min(sample);
             let (mean, deviation) = self.round_trip.unwrap_or((sample, sample / 2.0));
             self.round_trip = Some((
                 0.875 * mean + 0.125 * sample,
@@ -149,6 +156,8 @@ impl Slot {
                 self.sequence += 1;
                 self.our_turn = false;
                 self.repeat_at = now + self.timeout();
+                // An update that needs repeating was probably lost, and would never be timed.
+                self.timing.take_if(|_| is_overdue);
                 self.timing.get_or_insert((self.sequence, now));
                 Datagram::Update { sequence: self.sequence, ack: self.received, message }
             }
@@ -165,7 +174,9 @@ impl Slot {
         let base = self.round_trip.map_or(FIRST_TIMEOUT, |(mean, deviation)| {
             Duration::from_secs_f32(mean + 4.0 * deviation) + TIMEOUT_MARGIN
         });
-        base * (1 + u32::from(self.repeats.min(40)) / 2)
+        let longest = Duration::try_from_secs_f32(4.0 * self.quickest_sample)
+            .map_or(Duration::MAX, |round_trips| round_trips + LONGEST_MARGIN);
+        longest.min(base * (1 + u32::from(self.repeats.min(40)) / 2))
     }
 
     /// When [`Self::transmit`] has something to send even without news.
@@ -184,5 +195,23 @@ impl Slot {
 
     pub(super) fn round_trip_seconds(&self) -> Option<f64> {
         self.round_trip.map(|(mean, _)| mean.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn acknowledgements_that_come_late_do_not_stretch_the_wait_for_a_repeat() {
+        let (mut slot, mut now) = (Slot::new(), Time::ZERO);
+        slot.sent = Some(Message::Scalar(1.0));
+        for wait in [10, 60_000, 60_000, 60_000].map(Duration::from_millis) {
+            slot.repeat_at = now;
+            slot.transmit(now, None, 0.0).unwrap();
+            now = now + wait;
+            slot.receive(now, Datagram::Ack(slot.sequence)).unwrap();
+        }
+        assert!(slot.timeout() < Duration::from_secs(1), "{:?}", slot.timeout());
     }
 }
