@@ -10,6 +10,7 @@ use indicatif::ProgressBar;
 
 use crate::exit::Exit;
 use crate::launch;
+use crate::logging::note;
 use crate::table::Table;
 
 #[derive(Args)]
@@ -29,7 +30,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
         if flags.simulate { Platform::Simulator } else { Platform::Processes(launch::program()?) };
     let experiment = Experiment::load(&flags.scenario, platform)?;
     experiment::prepare(&flags.out)?;
-    experiment.notes().iter().for_each(|note| eprintln!("note: {note}"));
+    experiment.notes().iter().for_each(|text| note(format!("note: {text}")));
 
     let bar = launch::progress(experiment.phases());
     bar.enable_steady_tick(Duration::from_millis(250));
@@ -37,13 +38,13 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     bar.finish_and_clear();
     let results = results?;
     results.write(&flags.out)?;
-    eprintln!("the report is {}", flags.out.join("report.html").display());
+    note(format!("the report is {}", flags.out.join("report.html").display()));
 
     let (headings, rows) = results.table();
     let mut table = Table::new(&headings);
     rows.into_iter().for_each(|row| table.row(row));
     let printed = write!(io::stdout(), "{table}");
-    results.failure().map_or(Ok(()), |(_, reason)| Err(Exit::NoAnswer(reason)))?;
+    results.failure().map_or(Ok(()), |(failure, reason)| Err(Exit::NoAnswer(failure, reason)))?;
     Ok(printed?)
 }
 
@@ -53,7 +54,9 @@ fn show(bar: &ProgressBar, progress: Progress<'_>) {
             bar.set_message(format!("{event}: error {max_error:.1e} after {time:.2?}"));
         }
         Progress::PhaseEnded => bar.inc(1),
-        Progress::RunEnded(run) => bar.suspend(|| eprintln!("{}: {}", run.name(), outcome(run))),
+        Progress::RunEnded(run) => {
+            bar.suspend(|| note(format!("{}: {}", run.name(), outcome(run))))
+        }
     }
 }
 

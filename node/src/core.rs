@@ -189,7 +189,6 @@ impl Node {
                 link.their_claim = claim;
                 self.membership_due = now;
             }
-            Frame::Diagonal(diagonal) => link.arm.heard.diagonal = Some(diagonal),
             Frame::Resistance(resistance) => link.path.on_resistance(resistance),
             Frame::Retract => link.path.on_retract(),
             Frame::Retracted => link.path.on_retracted(),

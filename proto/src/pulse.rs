@@ -8,6 +8,8 @@ use std::time::Duration;
 
 use crate::time::Time;
 
+/// The longest time between pings. A longer timeout thus means more pings, and rides out more loss.
+const LONGEST_GAP: Duration = Duration::from_millis(200);
 /// A process that has itself been stalled still pings this often before it blames the other end.
 const FEWEST_PINGS: u8 = 10;
 
@@ -53,7 +55,7 @@ impl Pulse {
         } else if self.silence(now) >= timeout && self.pings >= FEWEST_PINGS {
             Beat::Dead
         } else {
-            self.due = now + timeout / 30;
+            self.due = now + LONGEST_GAP.min(timeout / 30);
             self.pings = self.pings.saturating_add(1);
             Beat::Ping
         }
@@ -65,8 +67,8 @@ mod tests {
     use super::*;
 
     /// How many pings go out, and when the other end is given up, if polling starts `late`.
-    fn silence(late: Duration) -> (usize, Duration) {
-        let timeout = Duration::from_secs(3);
+    fn silence(timeout: u64, late: Duration) -> (usize, Duration) {
+        let timeout = Duration::from_secs(timeout);
         let mut pulse = Pulse::heard(Time::ZERO, timeout);
         let mut beat = || {
             let now = pulse.deadline().max(Time::ZERO + late);
@@ -79,7 +81,8 @@ mod tests {
 
     #[test]
     fn silence_is_probed_before_it_counts_even_after_a_stall() {
-        assert_eq!(silence(Duration::ZERO), (20, Duration::from_secs(3)));
-        assert_eq!(silence(Duration::from_secs(60)), (10, Duration::from_secs(61)));
+        assert_eq!(silence(3, Duration::ZERO), (20, Duration::from_secs(3)));
+        assert_eq!(silence(60, Duration::ZERO), (200, Duration::from_secs(60)));
+        assert_eq!(silence(3, Duration::from_secs(60)), (10, Duration::from_secs(61)));
     }
 }

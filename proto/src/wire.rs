@@ -30,6 +30,9 @@ pub enum Datagram {
         ack: u64,
         /// The message.
         message: Message,
+        /// The sender's `J_ii`, under algorithms that share it, from when it changes until an
+        /// update that carries it is acknowledged.
+        diagonal: Option<f64>,
     },
     /// The greatest sequence number that the sender has received. Also the answer to a ping.
     Ack(u64),
@@ -46,8 +49,6 @@ pub enum Frame {
     Hello(Box<Hello>),
     /// Node to node: the sender's claim on the link has changed.
     Claim(Option<Claim>),
-    /// Node to node: the sender's `J_ii`, under algorithms that share it.
-    Diagonal(f64),
     /// Node to node: the resistance of the sender's path to a reading; `None` if there is none.
     Resistance(Option<f64>),
     /// Node to node: stop relying on the sender's path.
@@ -214,9 +215,10 @@ impl Settings {
         Ok(self)
     }
 
-    /// How long a connection may take to be accepted. It allows for a few lost packets.
+    /// How long a connection may take to be accepted. It allows for a few lost packets. QUIC
+    /// doubles its wait after each, so beyond some point a fresh attempt is the quicker.
     pub fn handshake_timeout(&self) -> Duration {
-        self.failure_timeout.max(Duration::from_secs(4))
+        self.failure_timeout.clamp(Duration::from_secs(4), Duration::from_secs(15))
     }
 }
 

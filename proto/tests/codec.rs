@@ -62,7 +62,6 @@ fn frames() -> Vec<Frame> {
     });
     let others = [
         Frame::Claim(Some(Claim::Introduced(Link { weight: 2.0, offset: -1.0 }))),
-        Frame::Diagonal(3.0),
         Frame::Resistance(Some(0.25)),
         Frame::Retract,
         Frame::Retracted,
@@ -91,13 +90,19 @@ fn frames() -> Vec<Frame> {
 }
 
 fn update(message: Message) -> Datagram {
-    Datagram::Update { sequence: 1, ack: 0, message }
+    Datagram::Update { sequence: 1, ack: 0, message, diagonal: None }
 }
 
-fn datagrams() -> [Datagram; 4] {
+fn datagrams() -> [Datagram; 5] {
     [
         update(Message::Quadratic { precision: 0.5, information: 10.0 }),
         update(Message::Scalar(20.0)),
+        Datagram::Update {
+            sequence: 2,
+            ack: 1,
+            message: Message::Scalar(20.0),
+            diagonal: Some(3.0),
+        },
         Datagram::Ack(300),
         Datagram::Ping,
     ]
@@ -127,8 +132,8 @@ fn a_licd_update_carries_one_number_and_a_min_sum_update_two() {
         let (mut star, arm) = (Star::default(), Arm::default());
         star.solve(algorithm, Loss::Squared, Some(READING), [&arm]);
         let message = star.draft(0, &arm, None).unwrap().message;
-        // The four bytes before them are two tags, the sequence number and the acknowledgement.
-        assert_eq!(encode(&update(message)).len(), 4 + 8 * numbers);
+        // The five other bytes are three tags, the sequence number and the acknowledgement.
+        assert_eq!(encode(&update(message)).len(), 5 + 8 * numbers);
     }
 }
 
@@ -170,7 +175,7 @@ fn no_message_decodes_with_a_number_that_is_not_finite() {
 
 #[test]
 fn a_length_that_claims_the_world_allocates_nothing() {
-    for tag in [11, 13] {
+    for tag in [10, 12] {
         let claim = [&[tag, 253][..], &(1u64 << 60).to_le_bytes()].concat();
         assert!(matches!(decode_frame(&claim), Err(DecodeError::Malformed(_))));
     }

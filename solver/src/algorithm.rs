@@ -43,11 +43,6 @@ impl Algorithm {
         self.method().name()
     }
 
-    /// Whether a node must tell its neighbours its diagonal `J_ii`.
-    pub fn shares_diagonals(self) -> bool {
-        self.method().shares_diagonals()
-    }
-
     /// Whether `message` is of this algorithm's kind, and its numbers are in range.
     pub fn accepts(self, message: Message) -> bool {
         self.method().accepts(message)
@@ -133,6 +128,7 @@ pub(crate) trait Method {
         matches!(message, Message::Scalar(value) if value.abs() <= MAX_DERIVED)
     }
 
+    /// Whether a node must tell its neighbours its diagonal `J_ii`.
     fn shares_diagonals(&self) -> bool {
         false
     }

@@ -42,6 +42,8 @@ pub struct Belief {
 pub struct Draft {
     /// The message.
     pub message: Message,
+    /// The sender's diagonal, if the recipient needs that to read the message.
+    pub diagonal: Option<f64>,
     /// How much it would change the recipient's residual.
     pub force: f64,
     urgent: bool,
@@ -111,11 +113,12 @@ impl Star {
         let view = View { arm, cavity: self.terms[index].1, estimate, diagonal };
         let method = self.algorithm.method();
         let message = method.say(&view)?;
+        let diagonal = method.shares_diagonals().then_some(diagonal);
         let Some(shift) = sent.and_then(|old| method.shift(&view, old, message)) else {
-            return Some(Draft { message, force: 0.0, urgent: true });
+            return Some(Draft { message, diagonal, force: 0.0, urgent: true });
         };
         let is_rounding = shift.force.abs() <= ROUNDING * shift.scale.abs();
         let force = if is_rounding { 0.0 } else { shift.force.abs() };
-        Some(Draft { message, force, urgent: shift.reshaped })
+        Some(Draft { message, diagonal, force, urgent: shift.reshaped })
     }
 }

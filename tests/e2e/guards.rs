@@ -119,6 +119,7 @@ async fn bad_input_from_a_member_costs_it_the_link_and_the_node_nothing() {
             sequence: 1,
             ack,
             message: Message::Quadratic { precision, information },
+            diagonal: None,
         }
     }
     let offences: [fn(&mut Outbox, ConnId); 8] = [
@@ -129,10 +130,15 @@ async fn bad_input_from_a_member_costs_it_the_link_and_the_node_nothing() {
         |out, conn| {
             out.datagram(
                 conn,
-                Datagram::Update { sequence: 1, ack: 0, message: Message::Scalar(1.0) },
+                Datagram::Update {
+                    sequence: 1,
+                    ack: 0,
+                    message: Message::Scalar(1.0),
+                    diagonal: None,
+                },
             )
         },
-        |out, conn| out.frame(conn, Frame::Diagonal(f64::INFINITY)),
+        |out, conn| out.frame(conn, Frame::Resistance(Some(f64::INFINITY))),
         |out, conn| out.frame(conn, Frame::Withdraw("b".parse().unwrap())),
         |out, conn| {
             out.frame(conn, Frame::Neighbours(vec!["n".repeat(100).parse().unwrap(); 2000]))

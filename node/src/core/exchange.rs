@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::{Datagram, Frame, State};
+use gaussmesh_solver::Heard;
 use gaussmesh_solver::limits::MAX_DERIVED;
 
 use super::Node;
@@ -32,8 +33,10 @@ impl Node {
         link.hear(now, self.settings.failure_timeout);
         match link.slot.receive(now, datagram) {
             Ok(None) => {}
-            Ok(Some(message)) if self.settings.algorithm.accepts(message) => {
-                link.arm.heard.message = Some(message);
+            Ok(Some(Heard { message, diagonal }))
+                if message.is_some_and(|message| self.settings.algorithm.accepts(message)) =>
+            {
+                link.arm.heard = Heard { message, diagonal: diagonal.or(link.arm.heard.diagonal) };
                 self.stale = true;
                 self.last_update = Some(now);
             }
@@ -64,7 +67,7 @@ impl Node {
         };
         let accuracy = self.waves.accuracy(now).min(self.settings.tolerance);
         let budget = accuracy * share / self.links.len() as f64;
-        let (algorithm, diagonal) = (self.settings.algorithm, self.star.belief().diagonal);
+        let algorithm = self.settings.algorithm;
 
         for (index, link) in self.links.iter_mut().enumerate() {
             let (mut draft, mut threshold) = (None, 0.0);
@@ -73,11 +76,6 @@ impl Node {
                 && (self.config.lockstep || link.slot.is_open(now))
             {
                 link.stale = false;
-                if algorithm.shares_diagonals()
-                    && std::mem::replace(&mut link.diagonal_told, diagonal) != diagonal
-                {
-                    self.out.frame(link.conn, Frame::Diagonal(diagonal));
-                }
                 // A force held back moves an estimate by at most the resistance times that force.
                 threshold = budget / resistance.max(link.path.their_resistance().unwrap_or(0.0));
                 draft = self

@@ -257,7 +257,6 @@ impl Node {
             arm: Arm { link, heard: old.map_or(kept, |old| old.arm.heard) },
             slot: Slot::new(),
             stale: true,
-            diagonal_told: 0.0,
             path: Path::default(),
         });
         self.topology_changed(now);

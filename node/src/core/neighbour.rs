@@ -24,8 +24,6 @@ pub(super) struct Neighbour {
     pub(super) slot: Slot,
     /// Whether the star has changed since this link's message was drafted.
     pub(super) stale: bool,
-    /// The diagonal last told; zero before the first.
-    pub(super) diagonal_told: f64,
     pub(super) path: Path,
 }
 

@@ -81,7 +81,7 @@ impl Node {
                 self.suspended = true;
                 for link in &mut self.links {
                     link.slot.forget();
-                    (link.arm.heard, link.diagonal_told) = (Heard::default(), 0.0);
+                    link.arm.heard = Heard::default();
                 }
             }
             Request::Resume => self.suspended = false,

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::Datagram;
-use gaussmesh_solver::{Draft, Message};
+use gaussmesh_solver::{Draft, Heard, Message};
 
 /// How long an acknowledgement waits for an update to ride on.
 const ACK_DELAY: Duration = Duration::from_millis(2);
@@ -33,6 +33,9 @@ pub(super) struct Slot {
     /// The latest value sent, and the sequence number that first carried it.
     sent: Option<Message>,
     first_carried: u64,
+    /// Likewise the latest diagonal. It travels with the messages, which mean nothing without it.
+    diagonal: Option<f64>,
+    diagonal_carried: u64,
     /// The greatest sequence numbers: sent, acknowledged by the other end, and received.
     sequence: u64,
     acknowledged: u64,
@@ -56,6 +59,8 @@ impl Slot {
         Self {
             sent: None,
             first_carried: 0,
+            diagonal: None,
+            diagonal_carried: 0,
             sequence: 0,
             acknowledged: 0,
             received: 0,
@@ -71,22 +76,22 @@ impl Slot {
         }
     }
 
-    /// Takes in a datagram, and returns its message unless a newer one has come before.
+    /// Takes in a datagram, and returns what it says unless a newer one has come before.
     pub(super) fn receive(
         &mut self,
         now: Time,
         datagram: Datagram,
-    ) -> Result<Option<Message>, FalseAck> {
+    ) -> Result<Option<Heard>, FalseAck> {
         self.our_turn = true;
         match datagram {
             Datagram::Ping => self.ack_at = now,
             Datagram::Ack(ack) => self.acknowledge(now, ack)?,
-            Datagram::Update { sequence, ack, message } => {
+            Datagram::Update { sequence, ack, message, diagonal } => {
                 self.acknowledge(now, ack)?;
                 self.ack_at = self.ack_at.min(now + ACK_DELAY);
                 if sequence > self.received {
                     self.received = sequence;
-                    return Ok(Some(message));
+                    return Ok(Some(Heard { message: Some(message), diagonal }));
                 }
             }
         }
@@ -131,7 +136,7 @@ impl Slot {
 
     /// Makes the next draft news, whatever it is.
     pub(super) fn forget(&mut self) {
-        self.sent = None;
+        (self.sent, self.diagonal) = (None, None);
         self.stop_repeating();
     }
 
@@ -143,8 +148,12 @@ impl Slot {
         threshold: f64,
     ) -> Option<Datagram> {
         let is_overdue = now >= self.repeat_at;
-        let news = draft.filter(|draft| draft.is_news(threshold));
+        let news =
+            draft.filter(|draft| draft.is_news(threshold) || draft.diagonal != self.diagonal);
         if let Some(news) = news {
+            if std::mem::replace(&mut self.diagonal, news.diagonal) != news.diagonal {
+                self.diagonal_carried = self.sequence + 1;
+            }
             (self.sent, self.first_carried) = (Some(news.message), self.sequence + 1);
             (self.in_flight, self.held_back) = (news.force, 0.0);
         } else if let Some(draft) = draft {
@@ -159,7 +168,8 @@ impl Slot {
                 // An update that needs repeating was probably lost, and would never be timed.
                 self.timing.take_if(|_| is_overdue);
                 self.timing.get_or_insert((self.sequence, now));
-                Datagram::Update { sequence: self.sequence, ack: self.received, message }
+                let diagonal = self.diagonal.filter(|_| self.acknowledged < self.diagonal_carried);
+                Datagram::Update { sequence: self.sequence, ack: self.received, message, diagonal }
             }
             _ if now >= self.ack_at => Datagram::Ack(self.received),
             _ => return None,
@@ -200,7 +210,30 @@ impl Slot {
 
 #[cfg(test)]
 mod tests {
+    use gaussmesh_solver::{Algorithm, Arm, Loss, Reading, Star};
+
     use super::*;
+
+    /// The numbers in the update that a lone node's new `reading` causes.
+    fn numbers_sent(slot: &mut Slot, algorithm: Algorithm, value: f64, sigma: f64) -> usize {
+        let (mut star, arm) = (Star::default(), Arm::default());
+        star.solve(algorithm, Loss::Squared, Some(Reading { value, sigma }), [&arm]);
+        let sent = slot.transmit(Time::ZERO, star.draft(0, &arm, slot.sent()), 0.0);
+        let Some(Datagram::Update { message, diagonal, .. }) = sent else { return 0 };
+        diagonal.iter().len() + if matches!(message, Message::Scalar(_)) { 1 } else { 2 }
+    }
+
+    #[test]
+    fn a_diagonal_rides_along_only_from_a_change_until_its_acknowledgement() {
+        let mut slot = Slot::new();
+        assert_eq!(numbers_sent(&mut slot, Algorithm::Licd, 1.0, 1.0), 2);
+        assert_eq!(numbers_sent(&mut slot, Algorithm::Licd, 0.0, 1.0), 2);
+        slot.receive(Time::ZERO, Datagram::Ack(1)).unwrap();
+        assert_eq!(numbers_sent(&mut slot, Algorithm::Licd, 3.0, 1.0), 1);
+        assert_eq!(numbers_sent(&mut slot, Algorithm::Licd, 3.0, 1.0), 0);
+        assert_eq!(numbers_sent(&mut slot, Algorithm::Licd, 3.0, 2.0), 2);
+        assert_eq!(numbers_sent(&mut Slot::new(), Algorithm::MinSum, 1.0, 1.0), 2);
+    }
 
     #[test]
     fn acknowledgements_that_come_late_do_not_stretch_the_wait_for_a_repeat() {

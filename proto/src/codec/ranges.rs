@@ -13,7 +13,8 @@ type Checked = Result<(), Box<dyn Error>>;
 const MAX_REFUSAL_BYTES: usize = 2048;
 
 pub(super) fn datagram(datagram: &Datagram) -> Checked {
-    let Datagram::Update { message, .. } = datagram else { return Ok(()) };
+    let Datagram::Update { message, diagonal, .. } = datagram else { return Ok(()) };
+    require(diagonal.is_none_or(is_positive), "a diagonal")?;
     require(Algorithm::ALL.iter().any(|algorithm| algorithm.accepts(*message)), "a solver update")
 }
 
@@ -22,8 +23,8 @@ pub(super) fn frame(frame: &Frame) -> Checked {
         Frame::Bye(bye) => farewell(bye),
         Frame::Hello(hello) => incarnation(hello.from.incarnation).and(claim(hello.claim)),
         Frame::Claim(new) => claim(*new),
-        Frame::Diagonal(number) | Frame::Resistance(Some(number)) => {
-            require(*number > 0.0 && *number <= limits::MAX_DERIVED, "a diagonal or resistance")
+        Frame::Resistance(resistance) => {
+            require(resistance.is_none_or(is_positive), "a resistance")
         }
         Frame::Wave(step) => wave(step),
         Frame::Register(registration) => incarnation(registration.from.incarnation),
@@ -36,12 +37,12 @@ pub(super) fn frame(frame: &Frame) -> Checked {
         Frame::Neighbours(names) => require(names.len() <= MAX_PEERS, "the number of neighbours"),
         Frame::Report(signs) => report(signs),
         // Names, addresses and positions check themselves as they are decoded.
-        Frame::Moved(_)
-        | Frame::Resistance(None)
-        | Frame::Retract
-        | Frame::Retracted
-        | Frame::Withdraw(_) => Ok(()),
+        Frame::Moved(_) | Frame::Retract | Frame::Retracted | Frame::Withdraw(_) => Ok(()),
     }
+}
+
+fn is_positive(number: f64) -> bool {
+    number > 0.0 && number <= limits::MAX_DERIVED
 }
 
 fn require(holds: bool, what: &str) -> Checked {
