@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use clap::{Args, ValueHint};
 use gaussmesh_formats::read_text;
 use gaussmesh_proto::ClusterKey;
 use gaussmesh_proto::http::{self, Token};
@@ -12,6 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::warn;
 
 use crate::exit::Exit;
+use crate::parse;
 
 #[derive(Args)]
 #[group(skip)]
@@ -20,7 +22,8 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
     /// Keep state here, to carry on from it after a restart
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    #[arg(value_parser = PathBufValueParser::new().try_map(parse::directory))]
     pub(crate) state_dir: Option<PathBuf>,
     /// Read settings from this TOML file
     #[arg(long, value_name = "FILE")]

@@ -1,7 +1,6 @@
 //! `gaussmesh field`.
 
 use std::io::{self, Write};
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -31,8 +30,8 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "SIGMAS", value_parser = parse::huber)]
     huber: Option<Loss>,
     /// Replay only the first N times
-    #[arg(long, value_name = "N")]
-    steps: Option<NonZeroUsize>,
+    #[arg(long, value_name = "N", value_parser = parse::count)]
+    steps: Option<usize>,
     /// Give up after this long in all
     #[arg(long, value_name = "TIME", value_parser = parse::duration)]
     timeout: Option<Duration>,
@@ -106,7 +105,7 @@ fn steps(flags: &Flags, sensors: &[Sensor]) -> Result<Vec<Step>, Exit> {
         return Ok(vec![Step { time: "1".into(), values }]);
     };
     let mut steps = read_readings(path, sensors)?;
-    steps.truncate(flags.steps.map_or(usize::MAX, NonZeroUsize::get));
+    steps.truncate(flags.steps.unwrap_or(usize::MAX));
     Ok(steps)
 }
 

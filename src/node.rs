@@ -142,8 +142,12 @@ fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
         ..Config::new(id)
     };
     config.validate().map_err(Exit::Usage)?;
-    if config.position.is_some() && config.coordinator.is_none() {
-        warn!("a position leads to links only with a --coordinator");
+    match (&config.coordinator, config.position) {
+        (None, Some(_)) => warn!("a position leads to links only with a --coordinator"),
+        (Some(_), None) if config.peers.is_empty() => {
+            warn!("the coordinator links only nodes that have a --position or --location");
+        }
+        _ => {}
     }
     Ok(Options {
         feeds: flags.feeds.feeds(&config)?,

@@ -2,6 +2,7 @@
 //! variable or line that the value came from.
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use gaussmesh_proto::wire::Settings;
@@ -66,6 +67,19 @@ pub(crate) fn position(text: &str) -> Result<Position, String> {
 
 pub(crate) fn location(text: &str) -> Result<Position, String> {
     pair(text, "LAT,LON", Position::globe)
+}
+
+/// A path that is a directory, or can be made one.
+pub(crate) fn directory(path: PathBuf) -> Result<PathBuf, String> {
+    match path.ancestors().find(|part| part.exists()) {
+        Some(part) if !part.is_dir() => Err(format!("{} is not a directory", part.display())),
+        _ => Ok(path),
+    }
+}
+
+pub(crate) fn count(text: &str) -> Result<usize, String> {
+    let count = text.trim().parse().ok().filter(|count| *count > 0);
+    count.ok_or_else(|| format!("{text:?} is not a whole number above zero"))
 }
 
 /// An address to bind. Of a name's addresses, IPv4 comes first.

@@ -26,7 +26,7 @@ pub(crate) struct Flags {
     /// Where the coordinator will run [default: none, and each node lists its peers]
     #[arg(long, value_name = "HOST[:PORT]", help_heading = MACHINES)]
     coordinator: Option<Host>,
-    /// Each node's HOST[:PORT], where {name} is the sensor's name and {n} its number from 1
+    /// Each node's HOST[:PORT], where {name} is the sensor's name, and an n in braces its number from 1
     #[arg(long, value_name = "PATTERN", help_heading = MACHINES)]
     hosts: Option<String>,
     /// A table of each sensor's name and HOST[:PORT]

@@ -164,7 +164,7 @@ impl Coordinator {
             .iter()
             .find_map(|(other, member)| Some((other, member.position?)));
         if self.config.rule.is_none() {
-            warn!(node = %id, "the node has a position, but without --radius it gets no neighbours");
+            warn!(node = %id, "the node has a position, but without --radius it gets no new neighbours");
         } else if let Some((other, _)) =
             other.filter(|(_, theirs)| position.distance(*theirs).is_none())
         {
@@ -190,10 +190,11 @@ impl Coordinator {
 
     /// Withdraws `id` and each of `others` from one another, if both are members and out of reach.
     fn withdraw(&mut self, id: &NodeId, others: &[NodeId]) {
-        let (members, rule) = (self.directory.members(), self.config.rule);
-        let Some(member) = members.get(id) else { return };
+        let members = self.directory.members();
+        // Without a rule the coordinator only watches, and leaves an earlier one's links alone.
+        let (Some(member), Some(rule)) = (members.get(id), self.config.rule) else { return };
         for (other_id, other) in others.iter().filter_map(|other| members.get_key_value(other)) {
-            let weight = || rule?.weight(member.position?, other.position?);
+            let weight = || rule.weight(member.position?, other.position?);
             if weight().is_none() {
                 self.out.frame(member.conn, Frame::Withdraw(other_id.clone()));
                 self.out.frame(other.conn, Frame::Withdraw(id.clone()));

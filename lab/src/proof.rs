@@ -41,7 +41,9 @@ pub fn prove(
         if left.is_zero() || mesh.elapsed() - start > 2 * LAST_TIMEOUT {
             return Err(Error::NoAnswer(
                 Failure::TimedOut,
-                format!("timed out before the error was proven{trouble}"),
+                format!(
+                    "timed out before the error was proven{trouble}; a smaller coupling or sigma, or a larger tolerance, is quicker"
+                ),
             ));
         }
         let check = Request::Check { timeout: timeout.min(left), tolerance: None };

@@ -71,7 +71,10 @@ pub async fn serve(options: Options, routes: Router) -> Result<SocketAddr, Start
         .route("/healthz", get(async || "ok\n"))
         .fallback(async || Problem(StatusCode::NOT_FOUND, "no such route".into()))
         .method_not_allowed_fallback(async || {
-            Problem(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method".into())
+            Problem(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "this route takes only the methods in the Allow header".into(),
+            )
         });
     tokio::spawn(accept(listener, routes, Arc::new(Guard::new(options))));
     Ok(address)

@@ -134,6 +134,11 @@ impl Tally {
         (self.vouched && bound < self.margin).then_some(bound)
     }
 
+    /// Whether every node had a path to an anchor. If not, smaller residuals prove no more.
+    pub fn is_vouched(&self) -> bool {
+        self.vouched
+    }
+
     /// Whether every number is finite and none is negative.
     pub fn is_valid(&self) -> bool {
         [self.anchor_sum, self.anchor_peak, self.other_sum, self.margin, self.magnitude]

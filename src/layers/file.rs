@@ -9,6 +9,9 @@ use config::{File, FileFormat, Map, Source, Value, ValueKind};
 use super::{Entry, FILE_FLAG, flag_named, flags, is_list};
 use crate::exit::Exit;
 
+/// As a number, `1.10` would become `1.1`.
+const NAME_IS_TEXT: &str = "a name is text; put it in quotes";
+
 pub(super) fn read<'a>(command: &'a Command, path: &Path) -> Result<Vec<Entry<'a>>, Exit> {
     // The config crate would corrupt anything but UTF-8, so it gets the text already decoded.
     let text = gaussmesh_formats::read_text(path)?;
@@ -68,6 +71,7 @@ fn unknown(command: &Command, key: &str) -> String {
 fn texts(flag: &Arg, value: Value) -> Result<Vec<String>, String> {
     let is_peer = flag.get_id() == "peer";
     let text = |value: Value| match value.kind {
+        ValueKind::Float(_) if flag.get_id() == "id" => Err(NAME_IS_TEXT.to_owned()),
         ValueKind::Table(table) if is_peer => peer(table),
         ValueKind::Table(_) | ValueKind::Array(_) => Err("it takes a plain value".to_owned()),
         _ => Ok(value.to_string()),
@@ -82,6 +86,9 @@ fn peer(mut table: Map<String, Value>) -> Result<String, String> {
     let id = table.remove("id").or_else(|| table.remove("name"));
     let (id, address) =
         id.zip(table.remove("address")).ok_or("each peer needs an id and an address")?;
+    if matches!(id.kind, ValueKind::Float(_)) {
+        return Err(NAME_IS_TEXT.into());
+    }
     Ok(table
         .iter()
         .fold(format!("{id}={address}"), |text, (key, value)| format!("{text},{key}={value}")))

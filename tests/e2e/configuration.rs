@@ -75,6 +75,8 @@ fn a_fault_is_named_with_its_place() {
         ("id = 'a'\n\nsigam = 2", "bad.toml:3: sigam: there is no such key; did you mean sigma?"),
         ("id = 'a'\nsigma = 0", "bad.toml:2: sigma: sigma must be a number from"),
         ("reading = nan", "bad.toml:1: reading: "),
+        ("id = 1.10", "put it in quotes"),
+        ("state_dir = 'cluster.key/a'", "cluster.key is not a directory"),
         ("failure_timeout = 3", "give a unit"),
         (
             "position = '1,2'\nlocation = '3,4'",

@@ -116,6 +116,7 @@ fn bad_readings_are_refused_and_change_nothing() {
         r#"{"value": 2, "sigma": -1}"#,
         r#"{"value": 2, "sgima": 3}"#,
         r#"{"sigma": 3}"#,
+        "[5, 2]",
         "",
     ];
     for body in bodies {

@@ -207,6 +207,7 @@ fn what_cannot_be_planned_is_refused_at_its_line() {
         (["a", "b"], table, "a,pi.test\n", "s.csv:3: \"b\" has no host"),
         (["a", "b"], table, "a,pi.test\nc,pi.test\n", "h.csv:2: no sensor is named \"c\""),
         (["a", "b"], table, "a,pi.test\na,pi.test\n", "h.csv:2: \"a\" has a host already"),
+        (["a", "b"], table, "a,pi.test,99999\n", "h.csv:1: \"pi.test:99999\" is not HOST"),
         (["a", "b"], table, "a,0.0.0.0\n", "h.csv:1: \"0.0.0.0\" is not HOST"),
     ] {
         let site = Site::new();

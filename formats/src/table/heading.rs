@@ -29,6 +29,8 @@ pub(crate) const TO: Synonyms = &[
     "to", "target", "dst", "dest", "destination", "receiver", "rx", "node2", "nodeb", "tonode",
     "toid", "targetid",
 ];
+pub(crate) const HOST: Synonyms = &["host", "hostname", "address", "ip", "ipaddress", "machine"];
+pub(crate) const PORT: Synonyms = &["port"];
 pub(crate) const WEIGHT: Synonyms = &["weight", "w", "coupling"];
 pub(crate) const OFFSET: Synonyms = &["offset", "d", "difference", "delta"];
 pub(crate) const PROBABILITY: Synonyms =

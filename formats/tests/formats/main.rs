@@ -1,5 +1,6 @@
 //! The readers and writers, through their public interface.
 
+mod hosts;
 mod links;
 mod readings;
 mod sensors;

@@ -5,15 +5,11 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use gaussmesh_formats::read_text;
+use gaussmesh_formats::{Placement, read_hosts};
 use gaussmesh_proto::Address;
-use unicode_normalization::UnicodeNormalization;
 
 use super::Plan;
 use crate::error::Error;
-
-const SEPARATORS: [char; 5] = [',', ';', '|', '\t', ' '];
-const HOST_HEADINGS: [&str; 5] = ["host", "hostname", "address", "ip", "machine"];
 
 /// Where the nodes' hosts come from.
 #[derive(Clone, Debug)]
@@ -105,19 +101,20 @@ impl Plan<'_> {
         let nodes: HashMap<&str, usize> =
             self.sensors.iter().enumerate().map(|(node, sensor)| (&*sensor.name, node)).collect();
         let mut hosts = vec![None; self.sensors.len()];
-        for (index, line) in read_text(path)?.lines().enumerate() {
-            let fault = |cause: String| gaussmesh_formats::Error::at(path, index + 1, cause);
-            let (name, host) = split_row(line);
+        for Placement { name, host, port, line } in read_hosts(path)? {
+            let fault = |cause: String| gaussmesh_formats::Error::at(path, line, cause);
             let Some(&node) = nodes.get(&*name) else {
-                let is_header = HOST_HEADINGS.contains(&&*host.to_ascii_lowercase());
-                if is_header || host.is_empty() || line.starts_with('#') || line.starts_with("sep=")
-                {
-                    continue;
-                }
                 let cause = "a row is a name from the table of sensors, then its host";
                 return Err(fault(format!("no sensor is named {name:?}; {cause}")).into());
             };
-            if hosts[node].replace(host.parse().map_err(fault)?).is_some() {
+            let mut host: Host = host.parse().map_err(fault)?;
+            if let Some(port) = port {
+                if host.port.is_some() {
+                    return Err(fault(format!("{name:?} has two ports; keep one")).into());
+                }
+                host = format!("{}:{port}", host.name).parse().map_err(fault)?;
+            }
+            if hosts[node].replace(host).is_some() {
                 return Err(fault(format!("{name:?} has a host already; keep one row")).into());
             }
         }
@@ -128,18 +125,6 @@ impl Plan<'_> {
             .map(|(node, host)| host.ok_or_else(|| missing(node)))
             .collect()
     }
-}
-
-/// A row's name and host. No host holds a separator, so the last one parts them.
-fn split_row(line: &str) -> (String, String) {
-    let line = line.trim_matches(SEPARATORS);
-    let (name, host) = line.rsplit_once(SEPARATORS).unwrap_or(("", line));
-    let unquoted = |cell: &str| match cell.strip_prefix('"').and_then(|c| c.strip_suffix('"')) {
-        Some(inner) => inner.replace("\"\"", "\""),
-        None => cell.to_owned(),
-    };
-    // The table of sensors composes accents too.
-    (unquoted(name.trim_end_matches(SEPARATORS)).trim().nfc().collect(), unquoted(host))
 }
 
 #[cfg(test)]
@@ -159,14 +144,6 @@ mod tests {
         }
         for text in ["", "007", "10.0.0.256", "0.0.0.0", "a..b", "a:0", "a:65535", "{id}"] {
             assert!(text.parse::<Host>().is_err(), "{text}");
-        }
-    }
-
-    #[test]
-    fn a_row_splits_at_its_last_separator() {
-        for line in ["Küche 2,pi", "Ku\u{308}che 2 ; pi;;", "\"Küche 2\"\t\"pi\"", " Küche 2   pi"]
-        {
-            assert_eq!(split_row(line), ("Küche 2".into(), "pi".into()), "{line}");
         }
     }
 }

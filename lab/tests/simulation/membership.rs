@@ -228,6 +228,15 @@ fn a_running_mesh_notices_neither_the_coordinators_death_nor_its_return() {
     line.mesh.pass(millis(30_000));
     line.start_coordinator(Algorithm::Licd);
     line.mesh.pass(millis(30_000));
+    line.mesh.stop(&name("coordinator"), Departure::Crash).unwrap();
+    line.mesh.start_coordinator(
+        &name("coordinator"),
+        gaussmesh_coordinator::Config {
+            settings: Settings { algorithm: Algorithm::Licd, ..Settings::default() },
+            rule: None,
+        },
+    );
+    line.mesh.pass(millis(30_000));
     assert_eq!(updates(&mut line), before);
     assert_eq!(line.states(), [MemberState::Live(State::Settled); 8]);
 }

@@ -264,16 +264,53 @@ fn under_huber_loss_the_mesh_matches_a_central_solve_and_flags_the_stuck_sensor(
 
 #[test]
 fn no_bound_is_claimed_where_huber_loss_has_no_unique_optimum() {
-    for_seeds(3, |seed, algorithm, _| {
-        let model = Model {
-            readings: vec![reading(0.0), reading(1000.0)],
-            links: vec![(1, 0, Link::default())],
-        };
+    for_seeds(36, |seed, algorithm, rng| {
+        // A chain of two or four, one half far above the other.
+        let half = rng.random_range(1..=2);
+        let levels = (0..2 * half).map(|node| if node < half { 20.0 } else { 60.0 });
+        let readings = levels.map(|level| reading(level + rng.random_range(0.0..10.0))).collect();
+        let link = Link { weight: rng.random_range(0.5..2.0), offset: 0.0 };
+        let model = Model { readings, links: (1..2 * half).map(|i| (i, i - 1, link)).collect() };
         let template =
             Config { algorithm: Some(algorithm), loss: Loss::Huber(1.0), ..Config::new(name("-")) };
         let verdict =
             World::like(template, model, Conditions::default(), seed).check(0, PATIENCE, 1e-6);
         assert_eq!((verdict.state, verdict.error_bound), (Outcome::Unproven(State::Settled), None));
+    });
+}
+
+#[test]
+fn a_sensor_that_joins_with_a_wild_reading_never_drags_the_mesh_along() {
+    for_seeds(9, |seed, algorithm, _| {
+        let links = [(1, 0), (2, 0), (2, 1)].map(|(i, j)| (i, j, Link::default())).into();
+        let template =
+            Config { algorithm: Some(algorithm), loss: Loss::Huber(2.0), ..Config::new(name("-")) };
+        let conditions = Conditions { jitter: millis(5), ..Conditions::default() };
+        let mut world = World::like(
+            template,
+            Model { readings: vec![reading(20.0); 3], links },
+            conditions,
+            seed,
+        );
+        world.settled_error();
+        world.ids.push(name(3));
+        world.model.readings.push(reading(4e9));
+        world.model.links.extend([(3, 0, Link::default()), (3, 1, Link::default())]);
+        world.start(3);
+        for _ in 0..1000 {
+            world.mesh.pass(millis(1));
+            assert!(
+                world
+                    .mesh
+                    .sample(&world.ids[..3])
+                    .unwrap()
+                    .iter()
+                    .all(|node| node.estimate.unwrap() < 23.0)
+            );
+        }
+        assert!(
+            world.status(3).flagged && world.check(3, PATIENCE, 1e-6).state == Outcome::Converged
+        );
     });
 }
 

@@ -116,8 +116,11 @@ impl Check {
         accuracy: f64,
     ) -> Option<(Outcome, Option<&'static str>)> {
         let findings = self.proof.map(|proof| proof.findings);
-        let is_exhausted =
-            findings.is_some_and(|found| found.quiet) && accuracy < TIGHTEST * self.tolerance;
+        let is_exhausted = findings.is_some_and(|Findings { tally, quiet }| {
+            // Without anchors one tighter try is enough to tell that none is about to appear.
+            let tightest = if tally.is_vouched() { TIGHTEST } else { TIGHTEST_STEP / 2.0 };
+            quiet && accuracy < tightest * self.tolerance
+        });
         let (state, reason) = if self.is_met() {
             return Some((Outcome::Converged, None));
         } else if findings.is_some_and(|found| found.tally.readings == 0) {

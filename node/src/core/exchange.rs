@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use gaussmesh_proto::Time;
-use gaussmesh_proto::wire::{Datagram, Frame, State};
-use gaussmesh_solver::Heard;
+use gaussmesh_proto::wire::{Datagram, State};
 use gaussmesh_solver::limits::MAX_DERIVED;
+use gaussmesh_solver::{Heard, Loss};
 
 use super::Node;
 use super::anchor::Anchor;
+use super::neighbour::Neighbour;
 use super::parting::Parting;
 
 /// A starting node holds its first messages this long for links that it expects. Messages made
@@ -29,6 +30,7 @@ const OUTLIER_PENALTY: f64 = 1e12;
 
 impl Node {
     pub(super) fn on_datagram(&mut self, now: Time, index: usize, datagram: Datagram) {
+        let is_untrusted = self.anchor.resistance().is_some_and(|own| own >= self.penalty_from());
         let link = &mut self.links[index];
         link.hear(now, self.settings.failure_timeout);
         match link.slot.receive(now, datagram) {
@@ -37,6 +39,11 @@ impl Node {
                 if message.is_some_and(|message| self.settings.algorithm.accepts(message)) =>
             {
                 link.arm.heard = Heard { message, diagonal: diagonal.or(link.arm.heard.diagonal) };
+                // With no trusted reading nothing damps the mesh, and two ends whose updates keep
+                // crossing would swap places for ever.
+                if is_untrusted && self.config.id > link.id {
+                    link.slot.give_way();
+                }
                 self.stale = true;
                 self.last_update = Some(now);
             }
@@ -55,7 +62,7 @@ impl Node {
         if std::mem::take(&mut self.stale) {
             self.solve();
         }
-        let held_until = self.joining_until.min(self.started + FIRST_HOLD);
+        let held_until = self.held_until();
         let mut deadline = if now < held_until { held_until } else { Time::NEVER };
         let resistance = self
             .resistance()
@@ -67,7 +74,7 @@ impl Node {
         };
         let accuracy = self.waves.accuracy(now).min(self.settings.tolerance);
         let budget = accuracy * share / self.links.len() as f64;
-        let algorithm = self.settings.algorithm;
+        let (algorithm, penalty_from) = (self.settings.algorithm, self.penalty_from());
 
         for (index, link) in self.links.iter_mut().enumerate() {
             let (mut draft, mut threshold) = (None, 0.0);
@@ -77,7 +84,9 @@ impl Node {
             {
                 link.stale = false;
                 // A force held back moves an estimate by at most the resistance times that force.
-                threshold = budget / resistance.max(link.path.their_resistance().unwrap_or(0.0));
+                let reach = resistance.max(link.path.their_resistance().unwrap_or(0.0));
+                threshold =
+                    budget / if reach < penalty_from { reach } else { reach / OUTLIER_PENALTY };
                 draft = self
                     .star
                     .draft(index, &link.arm, link.slot.sent())
@@ -93,6 +102,25 @@ impl Node {
             deadline = deadline.min(link.slot.deadline());
         }
         deadline
+    }
+
+    /// Until when a newcomer sends nothing.
+    fn held_until(&self) -> Time {
+        let expecting = self.joining_until.min(self.started + FIRST_HOLD);
+        // Under Huber's loss it also listens first. Before it has heard anyone it trusts its own
+        // reading, and would pass a faulty one on at full strength.
+        let is_unheard = |link: &Neighbour| link.arm.heard.message.is_none();
+        let must_listen = self.config.loss != Loss::Squared && self.links.iter().all(is_unheard);
+        let first_link = self.links.first().filter(|_| must_listen);
+        first_link.map_or(expecting, |link| expecting.max(link.since + FIRST_HOLD))
+    }
+
+    /// A resistance from here on is taken to stem from an outlier: no trusted reading is in reach.
+    fn penalty_from(&self) -> f64 {
+        match self.config.loss {
+            Loss::Squared => f64::INFINITY,
+            Loss::Huber(_) => self.own.sigma * self.own.sigma * OUTLIER_PENALTY / 1e3,
+        }
     }
 
     fn solve(&mut self) {

@@ -124,6 +124,11 @@ impl Slot {
         (self.repeat_at, self.repeats, self.in_flight) = (Time::NEVER, 0, 0.0);
     }
 
+    /// If the update just received has crossed one from this end, lets the other end speak next.
+    pub(super) fn give_way(&mut self) {
+        self.our_turn = self.is_delivered();
+    }
+
     /// Whether a new value may go out now.
     pub(super) fn is_open(&self, now: Time) -> bool {
         self.our_turn || now >= self.repeat_at

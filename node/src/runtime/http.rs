@@ -69,6 +69,10 @@ async fn change(node: &Handle, request: Request) -> Result<Json<FullStatus>, Pro
 /// Takes JSON whatever the `Content-Type`, since `curl -d` sends another.
 fn parse<T: DeserializeOwned>(body: &[u8], example: &str) -> Result<T, Problem> {
     let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    // Serde would take an array for the fields in order.
+    if !body.trim_ascii_start().starts_with(b"{") {
+        return Err(Problem::bad_request(format!("send a JSON object such as {example}")));
+    }
     serde_json::from_slice(body)
         .map_err(|error| Problem::bad_request(format!("{error}; send JSON such as {example}")))
 }
