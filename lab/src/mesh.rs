@@ -84,7 +84,9 @@ pub trait Mesh {
                 let (id, links, degree) = (&ids[at], samples[at].links, degrees[at]);
                 return Err(Error::NoAnswer(
                     Failure::TimedOut,
-                    format!("timed out: node {id} has {links} links, not {degree}"),
+                    format!(
+                        "timed out: node {id} has {links} links, not {degree}; a slow or lossy network needs a longer failure timeout"
+                    ),
                 ));
             }
             self.pass(Duration::from_millis(20));

@@ -15,6 +15,8 @@ use crate::{Error, Failure, Mesh, prove};
 
 /// Samples grow apart as a change recedes: each gap is this fraction of the time since.
 const RESOLUTION: u32 = 32;
+/// While a failure is waiting to be noticed, samples are at most this fraction of its timeout apart.
+const DETECTION_RESOLUTION: u32 = 500;
 /// Sampling processes more often would take the processor from them.
 const PROCESS_GAP: Duration = Duration::from_millis(20);
 /// A node is quiet even while a frame to it awaits a retry. So a mesh that rests outside the
@@ -59,6 +61,8 @@ pub(super) struct Runner<'a> {
     origin: Duration,
     began: Duration,
     changed: Duration,
+    /// The latest sample at which the links were not as they should be.
+    relinked: Duration,
     /// The latest samples, and since when they have shown every link up and nothing to send.
     samples: Vec<Sample>,
     resting_since: Option<Duration>,
@@ -84,6 +88,7 @@ impl<'a> Runner<'a> {
             origin: Duration::ZERO,
             began: Duration::ZERO,
             changed: Duration::ZERO,
+            relinked: Duration::ZERO,
             samples: Vec::new(),
             resting_since: None,
         })
@@ -214,6 +219,9 @@ impl<'a> Runner<'a> {
         let max_error = self.reference.max_error(&self.samples);
         let has_sent = traffic.updates > self.phase.messages;
         let is_linked = self.reference.mislinked(&self.samples).is_none();
+        if !is_linked {
+            self.relinked = now;
+        }
         let is_quiet = is_linked && self.samples.iter().all(|sample| sample.quiet);
         self.resting_since =
             is_quiet.then(|| self.resting_since.filter(|_| !has_sent).unwrap_or(now));
@@ -308,7 +316,11 @@ impl<'a> Runner<'a> {
 
     /// Rounds are counted by sampling each.
     fn gap(&self) -> Duration {
-        let age = (self.now() - self.changed).as_nanos() / self.least_gap().as_nanos();
-        self.least_gap() * if self.has_rounds() { 1 } else { (age as u32 / RESOLUTION).max(1) }
+        // Recovery from a crash begins only when the links follow, and is then quick.
+        let detection = self.scenario.settings.failure_timeout / DETECTION_RESOLUTION;
+        let since = |time: Duration| (self.now() - time) / RESOLUTION;
+        let wanted = since(self.changed).min(since(self.relinked).max(detection));
+        let gaps = (wanted.as_nanos() / self.least_gap().as_nanos()) as u32;
+        self.least_gap() * if self.has_rounds() { 1 } else { gaps.max(1) }
     }
 }

@@ -32,6 +32,8 @@ pub(super) struct Site {
     pub(super) id: NodeId,
     pub(super) spot: Spot,
     pub(super) reading: Option<f64>,
+    /// Its reading in the table of sensors, which later ones scatter around.
+    tabled: Option<f64>,
     pub(super) sigma: f64,
     /// How it went, while it is down.
     pub(super) gone: Option<Departure>,
@@ -43,7 +45,7 @@ pub(super) struct Site {
 
 impl Site {
     fn new(id: NodeId, spot: Spot, sigma: f64) -> Self {
-        Self { id, spot, reading: None, sigma, gone: None, restarts: 0, side: 0 }
+        Self { id, spot, reading: None, tabled: None, sigma, gone: None, restarts: 0, side: 0 }
     }
 }
 
@@ -105,10 +107,18 @@ impl World {
             rng,
         };
         world.relink().map_err(|cause| Fault::new(field.line, cause).in_file(&scenario.path))?;
-        if world.sites.iter().all(|site| site.reading.is_none()) {
+        let tabled: Vec<f64> = world.sites.iter().filter_map(|site| site.tabled).collect();
+        if tabled.is_empty() {
             (0..world.sites.len()).for_each(|node| world.equip(node));
+        } else {
+            world.terrain.level = Some(tabled.iter().sum::<f64>() / tabled.len() as f64);
         }
-        let remarks = world.quality.remarks(&world.sites, &world.links);
+        let mut remarks = world.quality.remarks(&world.sites, &world.links);
+        if world.sites.iter().all(|site| site.reading.is_none()) {
+            remarks.push(
+                "no node starts with a reading, so the cold start has nothing to solve".into(),
+            );
+        }
         Ok((world, remarks))
     }
 
@@ -191,7 +201,8 @@ impl World {
     fn measure(&mut self, node: usize) -> f64 {
         let (size, angle): (f64, f64) = self.rng.random();
         let noise = (-2.0 * (1.0 - size).ln()).sqrt() * (TAU * angle).cos();
-        self.terrain.value(self.sites[node].spot) + self.sites[node].sigma * noise
+        let Site { tabled, spot, sigma, .. } = self.sites[node];
+        tabled.unwrap_or_else(|| self.terrain.value(spot)) + sigma * noise
     }
 
     /// Moves a node. Its reading follows the field, and keeps its noise.

@@ -142,3 +142,25 @@ fn a_run_that_times_out_is_named_and_the_others_go_on() {
     assert!(failure == Failure::TimedOut && reason.starts_with("timeout 10ms, seed 1: cold start"));
     converged(&results.runs()[1]);
 }
+
+#[test]
+fn the_recovery_from_a_partition_is_traced_closely_though_it_comes_late() {
+    let bench = Bench::new();
+    converged(&bench.run(&format!("{GRID}[[event]]\npartition = 0.5")).runs()[0]);
+    let trace =
+        bench.column("trace.csv", "event").into_iter().zip(bench.numbers("trace.csv", "max_error"));
+    let on_the_way =
+        trace.filter(|(event, error)| event == "partition" && (1e-6..1e-2).contains(error));
+    assert!(on_the_way.count() >= 2);
+}
+
+#[test]
+fn new_readings_stay_near_those_of_the_table() {
+    let bench =
+        Bench::new().with("s.csv", "id,x,y,reading,sigma\na,0,0,1,1e-9\nb,1,0,,1e-9\nc,2,0,9,1\n");
+    let field = "[field]\nsensors = 's.csv'\nradius = 1.5\n[[event]]\n";
+    bench.run(&format!("{field}reading = ['a', 'b']\n[[event]]\nmove = ['c']\nto = [0.5, 0]"));
+    assert_close(&bench.numbers("nodes.csv", "reading"), &[1.0, 5.0, 9.0]);
+    let refusal = bench.load(&format!("{field}drift = 0.1\nfor = '1s'")).err().unwrap();
+    assert!(refusal.to_string().contains("only a generated field can drift"));
+}

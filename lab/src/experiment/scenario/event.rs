@@ -220,7 +220,7 @@ fn action(key: &str, item: &Item) -> Result<Action, String> {
         ("restart", _) => Action::Restart(pick(item)?),
         ("reading", _) => Action::Reading(pick(item)?),
         ("move", _) => Action::Move(pick(item)?),
-        ("partition", Value::Float(fraction)) if *fraction < 1.0 => {
+        ("partition", Value::Float(fraction)) if *fraction <= 1.0 => {
             Action::Partition(Side::Fraction(item.fraction()?))
         }
         ("partition", _) => Action::Partition(Side::Nodes(pick(item)?)),

@@ -19,6 +19,13 @@ pub(crate) struct Current<'a> {
 impl<'a> Current<'a> {
     pub(super) fn new(world: &mut World, event: &'a Event) -> Result<Self, Fault> {
         let mut current = Self { event, steps_taken: 0, movers: Vec::new(), stride: 0.0 };
+        if world.terrain.level.is_some()
+            && event.flux.as_ref().is_some_and(|flux| flux.drift != 0.0)
+        {
+            let cause =
+                "only a generated field can drift; remove the readings from the table of sensors";
+            return Err(Fault::new(event.line, cause));
+        }
         if let Some(flux) = event.flux.as_ref().filter(|flux| flux.motion > 0.0) {
             current.stride = flux.motion * world.radius(event.line)? * flux.step.as_secs_f64();
             let nodes = match &flux.movers {

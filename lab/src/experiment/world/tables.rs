@@ -52,7 +52,7 @@ fn placed(field: &Field, path: &Path) -> Result<Layout, Error> {
         let (Position::Plane { x, y } | Position::Globe { longitude: x, latitude: y }) =
             sensor.position;
         let site = Site::new(id, [x, y], sensor.sigma.unwrap_or(field.sigma));
-        Ok(Site { reading: sensor.reading, ..site })
+        Ok(Site { reading: sensor.reading, tabled: sensor.reading, ..site })
     });
     let sites: Vec<Site> = sites.collect::<Result<_, Error>>()?;
     let is_globe = matches!(sensors[0].position, Position::Globe { .. });

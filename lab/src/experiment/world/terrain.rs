@@ -10,6 +10,8 @@ pub(crate) type Spot = [f64; 2];
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Terrain {
+    /// The mean of a table's readings. The field between those is unknown, and taken to be flat.
+    pub(super) level: Option<f64>,
     pub(crate) is_globe: bool,
     /// The south-west and north-east corners.
     corners: [Spot; 2],
@@ -19,11 +21,11 @@ pub(crate) struct Terrain {
 
 impl Terrain {
     pub(super) const UNIT_SQUARE: Self =
-        Self { is_globe: false, corners: [[0.0; 2], [1.0; 2]], drift: 0.0 };
+        Self { is_globe: false, corners: [[0.0; 2], [1.0; 2]], drift: 0.0, level: None };
 
     /// The least area that holds `spots`.
     pub(super) fn around(spots: impl Iterator<Item = Spot>, is_globe: bool) -> Self {
-        Self { is_globe, corners: Self::corners_of(spots), drift: 0.0 }
+        Self { is_globe, corners: Self::corners_of(spots), drift: 0.0, level: None }
     }
 
     pub(crate) fn corners_of(spots: impl Iterator<Item = Spot>) -> [Spot; 2] {
@@ -51,14 +53,14 @@ impl Terrain {
         [0, 1].map(|axis| low[axis] + (high[axis] - low[axis]) * rng.random::<f64>())
     }
 
-    /// One wave each way across the area, from 15 to 25.
+    /// One wave each way across the area, from 15 to 25, unless the field is level.
     pub(super) fn value(&self, spot: Spot) -> f64 {
         let [low, high] = self.corners;
         let [east, north] = [0, 1].map(|axis| {
             let extent = high[axis] - low[axis];
             if extent > 0.0 { (spot[axis] - low[axis]) / extent } else { 0.0 }
         });
-        20.0 + 5.0 * (TAU * (east - self.drift)).sin() * (TAU * north).cos()
+        self.level.unwrap_or(20.0 + 5.0 * (TAU * (east - self.drift)).sin() * (TAU * north).cos())
     }
 }
 
