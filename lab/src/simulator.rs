@@ -135,6 +135,11 @@ impl Simulator {
         self.names.get(name).is_some_and(|host| self.hosts[*host].process.is_some())
     }
 
+    /// Whether any frame is on its way, or awaits a retry. No node can see that.
+    pub fn has_frames_pending(&self) -> bool {
+        self.network.has_frames_pending()
+    }
+
     /// What the coordinator on the host `name` sees.
     pub fn cluster(&self, name: &NodeId) -> Option<Cluster> {
         match self.hosts[*self.names.get(name)?].process.as_ref()? {

@@ -78,6 +78,11 @@ impl Network {
         self.agenda.now()
     }
 
+    pub(super) fn has_frames_pending(&self) -> bool {
+        let ends = self.interfaces.iter().flat_map(|interface| &interface.ends);
+        ends.filter_map(|end| end.stream.as_ref()).any(|stream| stream.dialling.is_none())
+    }
+
     pub(super) fn add_host(&mut self) -> HostId {
         let host = self.interfaces.len();
         let address = self.fresh_address(host);

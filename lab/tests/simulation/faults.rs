@@ -15,12 +15,18 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::world::{demand_proof, millis, name, rule, settle};
 
+/// Schedules that have found a fault.
+const ONCE_FAILED: [u64; 5] = [311, 744, 2624, 3253, 4302];
+
 #[test]
 fn every_schedule_of_faults_heals_to_the_optimum() {
-    let seeds = std::env::var("SEEDS").map_or(0..300, |range| parse_range(&range));
+    let seeds: Vec<u64> = match std::env::var("SEEDS") {
+        Ok(range) => parse_range(&range).collect(),
+        Err(_) => (0..300).chain(ONCE_FAILED).collect(),
+    };
     let fails = |seed: &u64| std::panic::catch_unwind(|| Schedule::new(*seed).run()).is_err();
     let failed: Vec<String> =
-        seeds.filter(fails).take(5).map(|seed| format!("SEEDS={seed}")).collect();
+        seeds.into_iter().filter(fails).take(5).map(|seed| format!("SEEDS={seed}")).collect();
     assert!(failed.is_empty(), "replay with {}", failed.join(" or "));
 }
 

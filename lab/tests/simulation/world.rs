@@ -59,12 +59,11 @@ pub(crate) fn status(mesh: &mut Simulator, id: &NodeId) -> Status {
 /// Runs until the nodes have the links of `model` and nothing to send. Returns their estimates.
 pub(crate) fn settle(mesh: &mut Simulator, ids: &[NodeId], model: &Model) -> Vec<Option<f64>> {
     let (start, mut calm) = (mesh.elapsed(), 0);
-    // Frames under retry show in no sample, so the calm must last.
     while calm < 8 {
-        mesh.await_links(ids, &model.degrees(), PATIENCE).unwrap();
-        calm =
-            if mesh.sample(ids).unwrap().iter().all(|sample| sample.quiet) { calm + 1 } else { 0 };
         mesh.pass(millis(250));
+        mesh.await_links(ids, &model.degrees(), PATIENCE).unwrap();
+        let is_quiet = mesh.sample(ids).unwrap().iter().all(|sample| sample.quiet);
+        calm = if is_quiet { calm + u32::from(!mesh.has_frames_pending()) } else { 0 };
         assert!(mesh.elapsed() - start < 10 * PATIENCE, "the mesh does not fall quiet");
     }
     mesh.sample(ids).unwrap().iter().map(|sample| sample.estimate).collect()

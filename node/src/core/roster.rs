@@ -19,6 +19,9 @@ pub(super) struct Entry {
     pub(super) listed: Option<(Address, Link)>,
     /// The coordinator's introduction.
     pub(super) introduced: Option<Link>,
+    /// Where the coordinator last saw it. That may be news while a link to its dead predecessor
+    /// still stands.
+    pub(super) introduced_at: Option<Address>,
     /// What it last said, kept for the next link after a restart or a change of connection.
     pub(super) kept: Heard,
     /// `None` while it is linked.
@@ -41,12 +44,14 @@ impl Entry {
             .or(self.introduced.map(Claim::Introduced))
     }
 
-    /// Attempts alternate between the last known address and the listed one.
+    /// Attempts take turns among the last known address, the listed one and the coordinator's.
     pub(super) fn next_address(&self) -> Address {
-        match &self.listed {
-            Some((listed, _)) if self.backoff.failures() % 2 == 1 => listed.clone(),
-            _ => self.address.clone(),
-        }
+        let listed = self.listed.as_ref().map(|(address, _)| address);
+        let known: Vec<&Address> = [Some(&self.address), listed, self.introduced_at.as_ref()]
+            .into_iter()
+            .flatten()
+            .collect();
+        known[self.backoff.failures() as usize % known.len()].clone()
     }
 
     /// Points an absent peer's next attempt at `address`, and brings it forward to `when`.
@@ -103,6 +108,7 @@ impl Roster {
                 address: address.clone(),
                 listed: None,
                 introduced: None,
+                introduced_at: None,
                 kept: Heard::default(),
                 absent_since: Some(now),
                 was_linked: false,

@@ -137,6 +137,7 @@ impl Node {
         if entry.introduced.replace(link) != Some(link) {
             self.revision += 1;
         }
+        entry.introduced_at = Some(address.clone());
         entry.redirect(if self.config.id < id { now } else { now + RIGHT_OF_WAY }, address);
         self.membership_due = now;
     }
