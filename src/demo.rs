@@ -77,9 +77,10 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     print_step("s26 joins", demo.measure()?, demo.measure_cold_start()?)?;
     writeln!(
         out,
-        "\nCost is the solver updates of a step against a cold start of the same nodes; the larger the\n\
-         mesh, the smaller it gets. The error is against a direct solve, which no node sees. A killed\n\
-         node is missed after 3 s."
+        "\nCost is the solver updates of a step against a cold start of the same nodes. A change\n\
+         reaches all of a mesh this small; among 10,000 nodes a departure costs under 1%. A killed\n\
+         node's neighbours miss it one by one within 3 s, and each starts a repair. The error is\n\
+         against a direct solve, which no node sees."
     )?;
 
     if let Some(address) = dashboard {
