@@ -126,7 +126,7 @@ fn the_demo_ends_by_itself_with_every_error_within_its_bound() {
         assert!(output.status.success(), "{text}");
         let rows: Vec<Vec<&str>> = text
             .lines()
-            .filter(|line| line.contains('%'))
+            .filter(|line| line.contains("%  "))
             .map(|line| line.split_whitespace().rev().collect())
             .collect();
         assert_eq!(rows.len(), 3, "{text}");
