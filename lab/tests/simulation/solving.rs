@@ -214,7 +214,7 @@ fn a_component_knows_when_it_loses_its_last_reading_and_when_it_gains_one() {
 
 #[test]
 fn a_node_that_still_has_a_path_to_a_reading_never_says_unanchored() {
-    for_seeds(30, |seed, algorithm, rng| {
+    for_seeds(90, |seed, algorithm, rng| {
         let mut model = geometric(rng, 40, 1.0, 0.0, 0.0);
         let component = model.components().into_iter().max_by_key(Vec::len).unwrap();
         let (lost, kept) = (component[0], component[1]);

@@ -54,17 +54,19 @@ pub(super) struct Path {
     awaited: bool,
     /// This end has yet to confirm the neighbour's.
     owed: bool,
-    /// The neighbour's retraction caused this end's, and it has not said what it found.
+    /// The neighbour's retraction caused this end's, and it has not said that it found no path.
     is_cause: bool,
 }
 
 impl Path {
     pub(super) fn on_resistance(&mut self, resistance: Option<f64>) {
-        (self.theirs, self.is_cause) = (resistance, false);
+        self.theirs = resistance;
+        // A path that it offers may be retracted again before this end has had the time to take it.
+        self.is_cause &= resistance.is_some();
     }
 
     pub(super) fn on_retract(&mut self) {
-        (self.theirs, self.owed, self.is_cause) = (None, true, false);
+        (self.theirs, self.owed) = (None, true);
     }
 
     pub(super) fn on_retracted(&mut self) {
