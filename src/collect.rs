@@ -9,7 +9,7 @@ use gaussmesh_formats::{Error, Placement, read_hosts};
 use gaussmesh_jobs::{Job, node_name};
 use gaussmesh_lab::job::plan::{ADDRESSES, COLLECTOR, KEY, SHEET};
 use gaussmesh_node::Peer;
-use gaussmesh_node::job::Patience;
+use gaussmesh_node::job::Timeouts;
 use gaussmesh_node::job::runtime::Collection;
 use gaussmesh_proto::Address;
 
@@ -69,13 +69,13 @@ fn collect<S: Sheet>(flags: &Flags, folder: &Path, record: &Record) -> Result<()
     let output = flags.output.prepare(S::FORMATS)?;
     let (key, addresses) =
         (read_secret(&folder.join(KEY))?, addresses(flags, folder, record.nodes)?);
-    let patience =
-        Patience { job: flags.timeout.unwrap_or(record.timeout), silence: Patience::SILENCE };
-    let mut collection = Collection::open(&key, record.job, addresses, patience)?;
-    let harvest = collection.harvest(|| None);
-    let presented = output.present(sheet, &harvest, record.nodes);
+    let timeouts =
+        Timeouts { job: flags.timeout.unwrap_or(record.timeout), silence: Timeouts::SILENCE };
+    let mut collection = Collection::open(&key, record.job, addresses, timeouts)?;
+    let result = collection.wait(|| None);
+    let presented = output.present(sheet, &result, record.nodes);
     // Nodes that are still at work, or whose answer is not safe, stay for another try.
-    let is_over = matches!(presented, Ok(()) | Err(Exit::NoAnswer(..))) && !harvest.is_overdue();
+    let is_over = matches!(presented, Ok(()) | Err(Exit::NoAnswer(..))) && !result.is_overdue();
     collection.close(is_over && !flags.keep);
     presented
 }

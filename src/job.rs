@@ -13,7 +13,7 @@ use clap::Args;
 use gaussmesh_jobs::{Failed, Job};
 use gaussmesh_lab::Cluster;
 use gaussmesh_lab::job::plan::{self, Plan};
-use gaussmesh_node::job::{Patience, Shard};
+use gaussmesh_node::job::{Shard, Timeouts};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -122,18 +122,18 @@ impl Flags {
 pub(crate) fn run<S: Sheet>(flags: &Flags, shards: Vec<S::Shard>, sheet: S) -> Result<(), Exit> {
     // The standard library seeds its hashers from the system's random source.
     let shards = Shard::pack(RandomState::new().hash_one(()), shards);
-    let timeout = flags.timeout.unwrap_or(Patience::JOB);
+    let timeout = flags.timeout.unwrap_or(Timeouts::JOB);
     if let Some(directory) = &flags.plan {
         let record = Record::of(&shards, timeout, &sheet);
         return write_plan(flags, directory, &shards, &record);
     }
     let output = flags.output.prepare(S::FORMATS)?;
-    let (processes, harvest) = if flags.simulate {
+    let (processes, result) = if flags.simulate {
         (0, gaussmesh_lab::job::simulate(shards, timeout))
     } else {
         (shards.len(), gaussmesh_lab::job::run(&launch::program()?, shards, timeout)?)
     };
-    output.present(sheet, &harvest, processes)
+    output.present(sheet, &result, processes)
 }
 
 fn write_plan(

@@ -10,7 +10,7 @@ use std::time::Duration;
 use clap::{ArgMatches, Args};
 use gaussmesh_node::job;
 use gaussmesh_node::runtime::{Daemon, Options, Source, supervised};
-use gaussmesh_node::{Config, Fate, Peer};
+use gaussmesh_node::{Config, ExitReason, Peer};
 use gaussmesh_proto::{Address, NodeId};
 use gaussmesh_solver::{Algorithm, Loss, Position};
 use tracing::{info, warn};
@@ -122,8 +122,8 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
     })
 }
 
-fn part(fate: Fate) -> Result<(), Exit> {
-    if fate == Fate::Displaced {
+fn part(exit_reason: ExitReason) -> Result<(), Exit> {
+    if exit_reason == ExitReason::Displaced {
         return Err(Exit::usage(
             "another live process has taken this node's name; give each node its own --id",
         ));
@@ -155,7 +155,7 @@ fn configure(matches: &ArgMatches) -> Result<Role, Exit> {
     Ok(Role::Shard(Box::new(job::runtime::Options {
         shard,
         addresses,
-        patience: flags.job.patience(flags.failure_timeout),
+        patience: flags.job.timeouts(flags.failure_timeout),
         key: flags.daemon.key()?,
         listen: flags.listen,
         http: flags.http.map(|listen| flags.token.serve_on(listen)).transpose()?,

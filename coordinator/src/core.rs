@@ -7,11 +7,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gaussmesh_proto::wire::{Datagram, Farewell, Frame, Settings};
-use gaussmesh_proto::{Address, Beat, ConnId, Event, Machine, NodeId, Outbox, Pulse, Time};
+use gaussmesh_proto::{
+    Address, ConnId, Event, FailureDetector, Liveness, Machine, NodeId, Outbox, Time,
+};
 use gaussmesh_solver::LinkRule;
 use tracing::{info, warn};
 
-use crate::directory::{Directory, Roll};
+use crate::directory::{Directory, SavedMembers};
 use crate::history::{MeshHistory, NodeHistory, Recent, seconds};
 use crate::view::{Change, Cluster, ClusterSettings, Notice};
 
@@ -31,7 +33,7 @@ pub struct Config {
 enum Session {
     /// Connected since this time, but not registered yet.
     Stranger(Time, Address),
-    Registered(NodeId, Pulse),
+    Registered(NodeId, FailureDetector),
 }
 
 /// The directory of members, and the sessions with them.
@@ -50,7 +52,7 @@ pub struct Coordinator {
 
 impl Coordinator {
     /// Starts a coordinator, which expects the nodes on `roll` back.
-    pub fn new(now: Time, config: Config, roll: Roll) -> Self {
+    pub fn new(now: Time, config: Config, roll: SavedMembers) -> Self {
         Self {
             config,
             directory: Directory::recall(now, roll),
@@ -83,7 +85,7 @@ impl Coordinator {
         self.directory.members().get(id).map(|member| &member.history)
     }
 
-    pub(crate) fn roll(&self) -> Roll {
+    pub(crate) fn roll(&self) -> SavedMembers {
         self.directory.roll()
     }
 
@@ -178,16 +180,16 @@ impl Coordinator {
         let mut dead = Vec::new();
         for (conn, session) in &mut self.sessions {
             let beat = match session {
-                Session::Registered(_, pulse) => pulse.beat(now, settings.failure_timeout),
+                Session::Registered(_, pulse) => pulse.poll(now, settings.failure_timeout),
                 Session::Stranger(since, _) if now - *since < settings.handshake_timeout() => {
-                    Beat::Rest
+                    Liveness::Rest
                 }
-                Session::Stranger(..) => Beat::Dead,
+                Session::Stranger(..) => Liveness::Dead,
             };
             match beat {
-                Beat::Rest => {}
-                Beat::Ping => self.out.datagram(*conn, Datagram::Ping),
-                Beat::Dead => dead.push(*conn),
+                Liveness::Rest => {}
+                Liveness::Ping => self.out.datagram(*conn, Datagram::Ping),
+                Liveness::Dead => dead.push(*conn),
             }
         }
         for conn in dead {
@@ -202,7 +204,7 @@ impl Coordinator {
 impl Machine for Coordinator {
     fn handle(&mut self, now: Time, event: Event) {
         if let Some(Session::Registered(_, pulse)) = self.sessions.get_mut(&event.conn()) {
-            *pulse = Pulse::heard(now, self.config.settings.failure_timeout);
+            *pulse = FailureDetector::heard(now, self.config.settings.failure_timeout);
         }
         match event {
             Event::Accepted(conn, source) => {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::wire::{Introduction, MAX_PEERS, Report, State};
 use gaussmesh_proto::{Address, ConnId, Incarnation, NodeId, Time};
-use gaussmesh_solver::{Atlas, Link, LinkRule, Position};
+use gaussmesh_solver::{Link, LinkRule, Position, SpatialIndex};
 use serde::{Deserialize, Serialize};
 
 use crate::history::{NodeHistory, NodePoint, seconds};
@@ -60,7 +60,7 @@ struct Trace {
 /// The coordinator's state file: its members, so that those who do not return after a restart show
 /// as failed. Everything else is rebuilt from the nodes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Roll {
+pub struct SavedMembers {
     nodes: BTreeMap<NodeId, Trace>,
 }
 
@@ -68,14 +68,14 @@ pub struct Roll {
 pub(crate) struct Directory {
     members: BTreeMap<NodeId, Member>,
     /// The positions of the members.
-    atlas: Atlas<NodeId>,
+    index: SpatialIndex<NodeId>,
     departed: BTreeMap<NodeId, (Time, Trace)>,
     /// The keys of `departed`, oldest first.
     departures: BTreeSet<(Time, NodeId)>,
 }
 
 impl Directory {
-    pub(crate) fn recall(now: Time, roll: Roll) -> Self {
+    pub(crate) fn recall(now: Time, roll: SavedMembers) -> Self {
         let mut directory = Self::default();
         for (id, trace) in roll.nodes {
             directory.remember(if trace.has_left { now } else { now + RECALL }, id, trace);
@@ -83,9 +83,9 @@ impl Directory {
         directory
     }
 
-    pub(crate) fn roll(&self) -> Roll {
+    pub(crate) fn roll(&self) -> SavedMembers {
         let departed = self.departed.iter().map(|(id, (_, trace))| (id.clone(), trace.clone()));
-        Roll {
+        SavedMembers {
             nodes: self
                 .members
                 .iter()
@@ -107,7 +107,7 @@ impl Directory {
     pub(crate) fn insert(&mut self, id: NodeId, member: Member) {
         self.forget(&id);
         if let Some(position) = member.position {
-            self.atlas.insert(id.clone(), position);
+            self.index.insert(id.clone(), position);
         }
         self.members.insert(id, member);
     }
@@ -115,7 +115,7 @@ impl Directory {
     pub(crate) fn remove(&mut self, id: &NodeId) -> Option<Member> {
         let member = self.members.remove(id)?;
         if let Some(position) = member.position {
-            self.atlas.remove(id.clone(), position);
+            self.index.remove(id.clone(), position);
         }
         Some(member)
     }
@@ -148,7 +148,7 @@ impl Directory {
             return Vec::new();
         };
         let mut linked: Vec<_> =
-            self.atlas.linked(rule, position).filter(|(other, _)| *other != id).collect();
+            self.index.linked(rule, position).filter(|(other, _)| *other != id).collect();
         linked.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(b.0)));
         let introduce = |(other, weight): (&NodeId, f64)| Introduction {
             id: other.clone(),

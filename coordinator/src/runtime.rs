@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::http::Problem;
 use gaussmesh_proto::quic::{self, Transport};
-use gaussmesh_proto::store::{Store, Thrift};
+use gaussmesh_proto::store::{Store, WriteThrottle};
 use gaussmesh_proto::{ClusterKey, StartError, Time};
 use tokio::sync::{mpsc, oneshot};
 use tracing::info;
@@ -101,12 +101,12 @@ impl Daemon {
     /// Runs until `stop` resolves.
     pub async fn run(self, stop: impl Future<Output = ()>) {
         let Self { mut coordinator, mut transport, store, mut looks, .. } = self;
-        let (mut stop, mut thrift) = (std::pin::pin!(stop), Thrift::default());
+        let (mut stop, mut throttle) = (std::pin::pin!(stop), WriteThrottle::default());
         loop {
             // The coordinator's sweeps wake this loop often enough for the writes too.
             transport.flush(&mut coordinator);
-            thrift.observe(transport.now(), coordinator.revision());
-            if let Some(store) = store.as_ref().filter(|_| thrift.take_turn(transport.now())) {
+            throttle.observe(transport.now(), coordinator.revision());
+            if let Some(store) = store.as_ref().filter(|_| throttle.take_turn(transport.now())) {
                 drop(store.save(&coordinator.roll()));
             }
             tokio::select! {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use gaussmesh_coordinator::{Coordinator, Roll};
+use gaussmesh_coordinator::{Coordinator, SavedMembers};
 use gaussmesh_node::{Config, Node, Request, Saved};
 use gaussmesh_proto::wire::{Claim, Frame, Hello, Identity};
 use gaussmesh_proto::{ConnId, Event, Incarnation, Machine, Time, codec, store};
@@ -20,7 +20,7 @@ pub fn frames(mut data: &[u8]) {
     let mut node = linked_node(Config { algorithm: Some(algorithm), ..config() }, None);
     let rule = Radius::new(10.0).and_then(|radius| LinkRule::new(radius, 1.0)).ok();
     let config = gaussmesh_coordinator::Config { rule, ..Default::default() };
-    let mut coordinator = Coordinator::new(Time::ZERO, config, Roll::default());
+    let mut coordinator = Coordinator::new(Time::ZERO, config, SavedMembers::default());
     let (mut now, mut uplink) = (Time::ZERO, None);
     for serial in 0..3 {
         coordinator.handle(now, Event::Accepted(ConnId::accepted(serial), parsed("member:1")));
@@ -55,7 +55,7 @@ pub fn state(data: &[u8]) {
             let config = Config { id: saved.id().clone(), ..config() };
             inspect(&mut linked_node(config, Some(saved)), Time::ZERO + Duration::from_secs(1));
         }
-        if let Ok(roll) = store::decode::<Roll>(&file) {
+        if let Ok(roll) = store::decode::<SavedMembers>(&file) {
             Coordinator::new(Time::ZERO, Default::default(), roll).cluster(Time::NEVER);
         }
     }

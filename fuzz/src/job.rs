@@ -7,21 +7,21 @@ use std::time::Duration;
 
 use gaussmesh_jobs::Sparse;
 use gaussmesh_jobs::linear::system::{Options, Part, Problem};
-use gaussmesh_node::job::{Collector, Patience, Shard, Worker};
+use gaussmesh_node::job::{Collector, Shard, Timeouts, Worker};
 use gaussmesh_proto::wire::{Frame, JobFrame, Party};
 use gaussmesh_proto::{Action, ConnId, Event, Machine, Time, codec};
 
 use crate::{drive, parsed};
 
 const JOB: u64 = 7;
-const PATIENCE: Patience =
-    Patience { job: Duration::from_secs(20), silence: Duration::from_secs(3) };
+const TIMEOUTS: Timeouts =
+    Timeouts { job: Duration::from_secs(20), silence: Duration::from_secs(3) };
 
 /// Feeds the first of two nodes, and a collector, the frames in `data`, laid out as for
 /// [`frames`](crate::frames). The node's work runs, and takes whatever numbers it is sent.
 pub fn job(mut data: &[u8]) {
     let (mut now, mut worker, mut work) = (Time::ZERO, linked_worker(), None);
-    let mut collector = Collector::new(now, JOB, vec![parsed("member:1")], PATIENCE);
+    let mut collector = Collector::new(now, JOB, vec![parsed("member:1")], TIMEOUTS);
     collector.poll(now);
     let Some(Action::Dial(line, _)) = collector.outbox().drain().next() else {
         panic!("it dials at once")
@@ -42,7 +42,7 @@ pub fn job(mut data: &[u8]) {
         drive(&mut worker, now);
         drive(&mut collector, now);
     }
-    drop(collector.harvest().map(|harvest| harvest.parts::<Part>()));
+    drop(collector.result().map(|result| result.parts::<Part>()));
 }
 
 fn frame(conn: ConnId, frame: JobFrame) -> Event {
@@ -56,7 +56,7 @@ fn linked_worker() -> Worker {
     let (shards, _) =
         problem.cut(2, Options { schedule: None, tolerance: 1e-8, assumes_definite: false });
     let shard = Arc::new(Shard::pack(JOB, shards).swap_remove(0));
-    let mut worker = Worker::new(Time::ZERO, shard, Vec::new(), PATIENCE, Waker::noop().clone());
+    let mut worker = Worker::new(Time::ZERO, shard, Vec::new(), TIMEOUTS, Waker::noop().clone());
     for (serial, from) in (0..).zip([Some(Party::Node(1)), Some(Party::Collector), None]) {
         let conn = ConnId::accepted(serial);
         worker.handle(Time::ZERO, Event::Accepted(conn, parsed("member:1")));

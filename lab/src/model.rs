@@ -4,7 +4,7 @@
 use faer::Side;
 use faer::linalg::solvers::Solve;
 use faer::sparse::{SparseColMat, Triplet};
-use gaussmesh_solver::{Atlas, Link, LinkRule, Position, Reading};
+use gaussmesh_solver::{Link, LinkRule, Position, Reading, SpatialIndex};
 
 use crate::error::Error;
 
@@ -25,10 +25,10 @@ impl Model {
         rule: LinkRule,
         max_degree: usize,
     ) -> Result<Self, usize> {
-        let (mut atlas, mut links) = (Atlas::default(), Vec::new());
+        let (mut index, mut links) = (SpatialIndex::default(), Vec::new());
         let mut degrees = vec![0; positions.len()];
         for (node, position) in positions.iter().enumerate() {
-            for (&earlier, weight) in atlas.linked(rule, *position) {
+            for (&earlier, weight) in index.linked(rule, *position) {
                 links.push((node, earlier, Link { weight, offset: 0.0 }));
                 for end in [node, earlier] {
                     degrees[end] += 1;
@@ -37,7 +37,7 @@ impl Model {
                     }
                 }
             }
-            atlas.insert(node, *position);
+            index.insert(node, *position);
         }
         links.sort_by_key(|(i, j, _)| (*i, *j));
         Ok(Self { readings: vec![None; positions.len()], links })

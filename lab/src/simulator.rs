@@ -7,8 +7,8 @@ use std::any::Any;
 use std::collections::HashMap;
 use std::time::Duration;
 
-use gaussmesh_coordinator::{Cluster, Coordinator, Roll};
-use gaussmesh_node::{Answer, Config, Fate, Node, Request, Sample, Saved};
+use gaussmesh_coordinator::{Cluster, Coordinator, SavedMembers};
+use gaussmesh_node::{Answer, Config, ExitReason, Node, Request, Sample, Saved};
 use gaussmesh_proto::{Address, Conditions, Machine, NodeId, Time};
 use rand::Rng;
 
@@ -109,7 +109,7 @@ impl Simulator {
         config: gaussmesh_coordinator::Config,
     ) -> Address {
         let host = self.host(name);
-        let coordinator = Coordinator::new(self.network.now(), config, Roll::default());
+        let coordinator = Coordinator::new(self.network.now(), config, SavedMembers::default());
         self.boot(host, Process::Coordinator(Box::new(coordinator)))
     }
 
@@ -204,7 +204,7 @@ impl Simulator {
         let deadline = machine.poll(self.network.now());
         machine.outbox().drain().for_each(|action| self.network.apply(index, action));
         host.deadline = deadline;
-        let mut fate: Option<Fate> = None;
+        let mut exit_reason: Option<ExitReason> = None;
         if let Some(node) = host.node() {
             for (ticket, answer) in node.answers() {
                 if let Some(at) = ticket.checked_sub(self.first_ticket) {
@@ -212,9 +212,13 @@ impl Simulator {
                     self.missing -= 1;
                 }
             }
-            fate = node.fate();
+            exit_reason = node.exit_reason();
         }
-        if fate.is_some() { self.halt(index, Departure::Leave) } else { self.arrange_wake(index) }
+        if exit_reason.is_some() {
+            self.halt(index, Departure::Leave)
+        } else {
+            self.arrange_wake(index)
+        }
     }
 
     /// A deadline that moves later leaves its wake-up on the agenda, to be renewed when it comes.

@@ -29,7 +29,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::wire::{Frame, Identity, Settings};
 use gaussmesh_proto::{ConnId, Event, Incarnation, Machine, Outbox, Time};
-use gaussmesh_solver::{Reading, Star};
+use gaussmesh_solver::{LocalProblem, Reading};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use tracing::warn;
@@ -52,7 +52,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Why a node has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fate {
+pub enum ExitReason {
     /// It was told to leave.
     Left,
     /// Another live process holds its name.
@@ -66,7 +66,7 @@ pub struct Node {
     settings: Settings,
     incarnation: Incarnation,
     started: Time,
-    fate: Option<Fate>,
+    exit_reason: Option<ExitReason>,
     rng: Pcg64Mcg,
     /// Grows whenever [`Node::saved`] changes in more than its reading and messages.
     revision: u64,
@@ -84,8 +84,8 @@ pub struct Node {
     joining_until: Time,
     reconnects: u64,
 
-    star: Star,
-    /// Whether anything that the star depends on has changed since it was solved.
+    local: LocalProblem,
+    /// Whether anything that the local problem depends on has changed since it was solved.
     stale: bool,
     suspended: bool,
     /// When an update last came or went.
@@ -111,7 +111,7 @@ impl Node {
             settings: config.settings(None),
             incarnation: Incarnation { count: 1, process: rng.random() },
             started: now,
-            fate: None,
+            exit_reason: None,
             rng,
             revision: 0,
             own: Adjustable::of(&config),
@@ -123,7 +123,7 @@ impl Node {
             membership_due: now,
             joining_until: now,
             reconnects: 0,
-            star: Star::default(),
+            local: LocalProblem::default(),
             stale: true,
             suspended: config.suspended,
             last_update: None,
@@ -146,8 +146,8 @@ impl Node {
     }
 
     /// Why the node has stopped, if it has. A stopped node ignores everything.
-    pub fn fate(&self) -> Option<Fate> {
-        self.fate
+    pub fn exit_reason(&self) -> Option<ExitReason> {
+        self.exit_reason
     }
 
     fn identity(&self) -> Identity {
@@ -206,7 +206,7 @@ impl Node {
 impl Machine for Node {
     fn handle(&mut self, now: Time, event: Event) {
         let conn = event.conn();
-        if self.fate.is_some() {
+        if self.exit_reason.is_some() {
             return;
         }
         match (self.link_on(conn), event) {
@@ -223,7 +223,7 @@ impl Machine for Node {
     }
 
     fn poll(&mut self, now: Time) -> Time {
-        if self.fate.is_some() {
+        if self.exit_reason.is_some() {
             return Time::NEVER;
         }
         let deadlines = [

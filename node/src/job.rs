@@ -5,8 +5,8 @@
 //! its own if it has one. [`runtime`] drives them over QUIC.
 
 mod collector;
-mod harvest;
 mod lines;
+mod result;
 pub mod runtime;
 mod shard;
 mod status;
@@ -16,22 +16,23 @@ mod worker;
 use std::time::Duration;
 
 pub use self::collector::Collector;
-pub use self::harvest::{Harvest, Outcome};
+pub use self::result::{JobResult, Outcome};
 pub use self::shard::Shard;
-pub use self::status::{Absence, Link, Progress, Status};
+pub use self::status::{Absence, NeighbourStatus, Progress, Status};
 pub use self::work::Work;
 pub use self::worker::Worker;
+pub use crate::compat::{Harvest, Link, Patience};
 
 /// How long a party waits.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Patience {
+pub struct Timeouts {
     /// For the whole job.
     pub job: Duration,
     /// For a sign of life on a connection.
     pub silence: Duration,
 }
 
-impl Patience {
+impl Timeouts {
     /// The default for the whole job.
     pub const JOB: Duration = Duration::from_secs(600);
     /// The default for silence. It is long, since a connection given up starts the job over.

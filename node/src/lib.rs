@@ -7,6 +7,7 @@
 
 mod api;
 mod backoff;
+mod compat;
 mod config;
 mod core;
 pub mod job;
@@ -14,6 +15,7 @@ pub mod runtime;
 mod saved;
 
 pub use api::{Absent, Answer, NeighbourStatus, Outcome, Request, Sample, Status, Verdict};
+pub use compat::Fate;
 pub use config::{Config, Peer};
-pub use core::{Fate, Node};
+pub use core::{ExitReason, Node};
 pub use saved::Saved;

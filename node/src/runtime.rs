@@ -29,7 +29,7 @@ use self::persistence::Persistence;
 pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
 use crate::api::{Answer, Request};
 use crate::config::Config;
-use crate::core::{Fate, Node};
+use crate::core::{ExitReason, Node};
 
 /// Requests waiting for the node. Beyond that, callers wait.
 const CALL_QUEUE: usize = 64;
@@ -148,12 +148,12 @@ impl Daemon {
     }
 
     /// Runs until `stop` resolves and the node has said goodbye, or until it loses its name.
-    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Fate {
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> ExitReason {
         let mut stop = std::pin::pin!(stop);
-        let fate = loop {
+        let exit_reason = loop {
             self.flush();
-            if let Some(fate) = self.node.fate() {
-                break fate;
+            if let Some(exit_reason) = self.node.exit_reason() {
+                break exit_reason;
             }
             tokio::select! {
                 () = self.transport.wait(&mut self.node) => {}
@@ -171,8 +171,8 @@ impl Daemon {
                 persistence.save_at_exit(&self.node).await;
             }
         };
-        tokio::join!(self.transport.shut_down(), saved, self.feeds.stop(fate));
-        fate
+        tokio::join!(self.transport.shut_down(), saved, self.feeds.stop(exit_reason));
+        exit_reason
     }
 
     fn on_call(&mut self, call: Call) {

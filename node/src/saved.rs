@@ -2,7 +2,7 @@
 
 use gaussmesh_proto::wire::{MAX_PEERS, Settings};
 use gaussmesh_proto::{Address, NodeId};
-use gaussmesh_solver::{Algorithm, Heard, Link, Position, limits};
+use gaussmesh_solver::{Algorithm, Incoming, Link, Position, limits};
 use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
@@ -42,7 +42,7 @@ pub(crate) struct SavedPeer {
     pub(crate) listed_at: Option<Address>,
     /// The link that the coordinator introduced.
     pub(crate) introduced: Option<Link>,
-    pub(crate) heard: Heard,
+    pub(crate) heard: Incoming,
 }
 
 impl Saved {

@@ -6,12 +6,13 @@
 
 mod address;
 pub mod codec;
+mod compat;
+mod failure_detector;
 pub mod http;
 mod impairment;
 mod key;
 mod machine;
 mod name;
-mod pulse;
 pub mod quic;
 pub mod seal;
 mod startup;
@@ -20,10 +21,11 @@ mod time;
 pub mod wire;
 
 pub use address::Address;
+pub use compat::{Beat, Pulse};
+pub use failure_detector::{FailureDetector, Liveness};
 pub use impairment::{Channel, Conditions};
 pub use key::{ClusterKey, KeyError};
 pub use machine::{Action, ConnId, Event, Machine, Outbox, Traffic};
 pub use name::{Incarnation, NodeId};
-pub use pulse::{Beat, Pulse};
 pub use startup::StartError;
 pub use time::Time;

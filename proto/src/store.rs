@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
+pub use crate::compat::Thrift;
 use crate::seal::{Seal, Unreadable};
 use crate::time::Time;
 
@@ -98,14 +99,14 @@ impl Store {
 
 /// Decides when to write, so that a change is saved soon but flash is not worn out.
 #[derive(Debug, Default)]
-pub struct Thrift {
+pub struct WriteThrottle {
     revision: Option<u64>,
     changed: Option<Time>,
     /// Each write moves this on by the spacing. Writes wait while it is too far ahead.
     spent_until: Time,
 }
 
-impl Thrift {
+impl WriteThrottle {
     /// Changes this close together share a write.
     const GATHER: Duration = Duration::from_millis(50);
     /// After a burst of writes, further ones are this far apart.

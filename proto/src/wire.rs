@@ -33,7 +33,7 @@ pub enum Datagram {
         ack: u64,
         /// The message.
         message: Message,
-        /// The sender's [stiffness](gaussmesh_solver::Heard::stiffness), from when it changes until
+        /// The sender's [stiffness](gaussmesh_solver::Incoming::stiffness), from when it changes until
         /// an update that carries it is acknowledged.
         stiffness: Option<f64>,
     },

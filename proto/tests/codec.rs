@@ -6,7 +6,8 @@ use gaussmesh_proto::codec::{DecodeError, MAX_FRAME_BYTES, decode_datagram, deco
 use gaussmesh_proto::wire::*;
 use gaussmesh_proto::{Incarnation, Traffic};
 use gaussmesh_solver::{
-    Algorithm, Arm, Frozen, Link, Loss, Message, Position, Reading, Sending, Star, Tally,
+    Algorithm, Edge, Frozen, Link, LocalProblem, Loss, Message, Position, Reading, SendPolicy,
+    Tally,
 };
 
 const LINK: Link = Link { weight: 1.0, offset: 0.0 };
@@ -139,10 +140,10 @@ fn version_1_keeps_its_bytes() {
 fn a_licd_update_carries_one_number_and_a_min_sum_or_pdmm_update_two() {
     for (algorithm, numbers) in [(Algorithm::Licd, 1), (Algorithm::MinSum, 2), (Algorithm::Pdmm, 2)]
     {
-        let (mut star, arm) = (Star::default(), Arm::default());
-        star.solve(algorithm, Loss::Squared, Some(READING), [&arm]);
-        let sending = Sending { last: None, threshold: 0.0, resistance: READING.variance() };
-        let message = star.draft(0, &arm, sending).unwrap().message;
+        let (mut local, edge) = (LocalProblem::default(), Edge::default());
+        local.solve(algorithm, Loss::Squared, Some(READING), [&edge]);
+        let policy = SendPolicy { last: None, threshold: 0.0, resistance: READING.variance() };
+        let message = local.message_to(0, &edge, policy).unwrap().message;
         // The five other bytes are three tags, the sequence number and the acknowledgement.
         assert_eq!(encode(&update(message)).len(), 5 + 8 * numbers);
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::Time;
 use gaussmesh_proto::seal::{Seal, Unreadable};
-use gaussmesh_proto::store::{SEAL, Thrift, decode, encode};
+use gaussmesh_proto::store::{SEAL, WriteThrottle, decode, encode};
 
 #[test]
 fn every_flipped_bit_and_every_truncation_is_damage() {
@@ -25,13 +25,13 @@ fn every_flipped_bit_and_every_truncation_is_damage() {
 
 #[test]
 fn an_hour_of_ceaseless_change_is_written_every_ten_seconds_and_the_last_change_is_not_lost() {
-    let (mut thrift, mut writes) = (Thrift::default(), Vec::new());
+    let (mut throttle, mut writes) = (WriteThrottle::default(), Vec::new());
     for tick in 0..370_000 {
         let now = Time::ZERO + Duration::from_millis(10 * tick);
-        thrift.observe(now, tick.min(360_000));
-        writes.extend(thrift.take_turn(now).then_some(tick));
+        throttle.observe(now, tick.min(360_000));
+        writes.extend(throttle.take_turn(now).then_some(tick));
     }
     assert_eq!(writes[0], 5);
     assert!((360..=375).contains(&writes.len()), "{}", writes.len());
-    assert!(*writes.last().unwrap() >= 360_000 && thrift.deadline() == Time::NEVER);
+    assert!(*writes.last().unwrap() >= 360_000 && throttle.deadline() == Time::NEVER);
 }

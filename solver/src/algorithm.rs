@@ -11,8 +11,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::limits::MAX_DERIVED;
+use crate::local::Edge;
 use crate::model::Quadratic;
-use crate::star::Arm;
 
 /// A way to minimise the field model by talking to neighbours.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -103,7 +103,7 @@ impl Message {
 /// What a node knows when it writes to one neighbour.
 pub(crate) struct View<'a> {
     /// The link to that neighbour.
-    pub(crate) arm: &'a Arm,
+    pub(crate) edge: &'a Edge,
     /// The node's own term plus every message but that neighbour's.
     pub(crate) cavity: Quadratic,
     /// The node's estimate.
@@ -133,21 +133,21 @@ pub(crate) trait Method {
     fn name(&self) -> &'static str;
 
     /// What the neighbour's last message adds to the node's objective, if it has sent one.
-    fn hear(&self, arm: &Arm) -> Option<Quadratic>;
+    fn incoming_term(&self, edge: &Edge) -> Option<Quadratic>;
 
     /// The message for the neighbour, once there is something to say.
-    fn say(&self, view: &View<'_>) -> Option<Message>;
+    fn message_to(&self, view: &View<'_>) -> Option<Message>;
 
     /// What replacing `old` by `new` does to the neighbour; `None` if they do not compare.
     fn shift(&self, view: &View<'_>, old: Message, new: Message) -> Option<Shift> {
         let (Message::Scalar(old), Message::Scalar(new)) = (old, new) else { return None };
-        let weight = view.arm.link.weight;
+        let weight = view.edge.link.weight;
         Some(Shift { force: weight * (new - old), scale: weight * new, reshaped: false })
     }
 
     /// A message that goes only part of the way to `new`, whose `force` has passed the
     /// `threshold`; `None` to go all the way.
-    fn ease(&self, _: &View<'_>, _new: Message, _force: f64, _threshold: f64) -> Option<Message> {
+    fn damp(&self, _: &View<'_>, _new: Message, _force: f64, _threshold: f64) -> Option<Message> {
         None
     }
 
@@ -155,7 +155,7 @@ pub(crate) trait Method {
         matches!(message, Message::Scalar(value) if value.abs() <= MAX_DERIVED)
     }
 
-    /// The [stiffness](crate::Heard::stiffness) that the neighbour must know, if any.
+    /// The [stiffness](crate::Incoming::stiffness) that the neighbour must know, if any.
     fn stiffness(&self, _view: &View<'_>) -> Option<f64> {
         None
     }

@@ -91,15 +91,15 @@ impl LinkRule {
 
 /// Positions under keys, searchable by distance in logarithmic time.
 #[derive(Clone, Debug)]
-pub struct Atlas<K>(RTree<GeomWithData<[f64; 3], (K, Position)>>);
+pub struct SpatialIndex<K>(RTree<GeomWithData<[f64; 3], (K, Position)>>);
 
-impl<K> Default for Atlas<K> {
+impl<K> Default for SpatialIndex<K> {
     fn default() -> Self {
         Self(RTree::new())
     }
 }
 
-impl<K: PartialEq> Atlas<K> {
+impl<K: PartialEq> SpatialIndex<K> {
     /// Places `key` at `position`.
     pub fn insert(&mut self, key: K, position: Position) {
         self.0.insert(GeomWithData::new(position.embedded(), (key, position)));
@@ -128,11 +128,11 @@ mod tests {
     #[test]
     fn a_link_reaches_exactly_as_far_as_the_radius() {
         let rule = LinkRule::new(Radius::new(5.0).unwrap(), 3.0).unwrap();
-        let mut atlas = Atlas::default();
+        let mut index = SpatialIndex::default();
         for (key, x, y) in [("same", 0.0, 0.0), ("edge", 3.0, 4.0), ("beyond", 3.0, 4.000001)] {
-            atlas.insert(key, Position::plane(x, y).unwrap());
+            index.insert(key, Position::plane(x, y).unwrap());
         }
-        let mut linked: Vec<_> = atlas.linked(rule, Position::plane(0.0, 0.0).unwrap()).collect();
+        let mut linked: Vec<_> = index.linked(rule, Position::plane(0.0, 0.0).unwrap()).collect();
         linked.sort_by_key(|link| link.0);
         assert_eq!(linked, [(&"edge", 3.0 * (-2.0f64).exp()), (&"same", 3.0)]);
     }

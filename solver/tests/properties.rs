@@ -10,7 +10,7 @@ use rand::Rng;
 fn min_sum_is_exact_on_trees_and_so_are_its_variances() {
     for seed in 0..200 {
         let (mut model, _) = Model::random(seed, 0);
-        let order = model.arms.len();
+        let order = model.edges.len();
         let beliefs = (0..order).map(|_| model.round(Algorithm::MinSum)).last().unwrap();
         for (i, (belief, exact)) in beliefs.iter().zip(model.optimum()).enumerate() {
             let unit = (0..order).map(|k| f64::from(k == i)).collect();
@@ -26,13 +26,13 @@ fn every_algorithm_converges_on_loops_from_any_valid_messages() {
     for (seed, algorithm) in (0..80).zip(Algorithm::ALL.into_iter().cycle()) {
         let (mut model, mut rng) = Model::random(seed, 12);
         model.round(algorithm);
-        for (_, arm) in model.arms.iter_mut().flatten() {
+        for (_, edge) in model.edges.iter_mut().flatten() {
             let (precision, mean) = (rng.random_range(0.0..50.0), rng.random_range(-1e3..1e3));
             let kinds = [
                 Message::Quadratic { precision, information: precision * mean },
                 Message::Scalar(mean),
             ];
-            arm.heard.message = kinds.into_iter().find(|message| algorithm.accepts(*message));
+            edge.heard.message = kinds.into_iter().find(|message| algorithm.accepts(*message));
         }
         let optimum = model.optimum();
         let converged = (0..20_000).any(|_| {
@@ -70,9 +70,9 @@ fn synchronous_licd_obeys_theorem_2_2() {
         }
         assert!(radius < 1.0, "seed {seed}: the field model is walk-summable");
 
-        for (j, arm) in model.arms.iter_mut().flatten() {
-            arm.heard.message = Some(Message::Scalar(right[*j] / matrix[*j][*j]));
-            arm.heard.stiffness = Some(matrix[*j][*j]);
+        for (j, edge) in model.edges.iter_mut().flatten() {
+            edge.heard.message = Some(Message::Scalar(right[*j] / matrix[*j][*j]));
+            edge.heard.stiffness = Some(matrix[*j][*j]);
         }
         let size = norm(&nodes.clone().map(|i| right[i] / scale[i]).collect::<Vec<_>>());
         let optimum = model.optimum();
@@ -92,12 +92,12 @@ fn synchronous_licd_obeys_theorem_2_2() {
 #[test]
 fn licd_solves_a_pair_in_one_exchange() {
     for (mut model, _) in
-        (0..200).map(|seed| Model::random(seed, 0)).filter(|(model, _)| model.arms.len() == 2)
+        (0..200).map(|seed| Model::random(seed, 0)).filter(|(model, _)| model.edges.len() == 2)
     {
         let (matrix, right) = model.system();
-        for (j, arm) in model.arms.iter_mut().flatten() {
-            arm.heard.message = Some(Message::Scalar(right[*j] / matrix[*j][*j]));
-            arm.heard.stiffness = Some(matrix[*j][*j]);
+        for (j, edge) in model.edges.iter_mut().flatten() {
+            edge.heard.message = Some(Message::Scalar(right[*j] / matrix[*j][*j]));
+            edge.heard.stiffness = Some(matrix[*j][*j]);
         }
         for (belief, exact) in model.round(Algorithm::Licd).iter().zip(model.optimum()) {
             assert!((belief.estimate.unwrap() - exact).abs() < 1e-12);
@@ -110,9 +110,9 @@ fn uneven(seed: u64) -> Model {
     let (mut model, mut rng) = Model::random(seed, 12);
     let mut factor = |orders: f64| 10f64.powf(rng.random_range(0.0..orders));
     model.readings.iter_mut().flatten().for_each(|reading| reading.sigma /= factor(2.0));
-    let factors: Vec<f64> = model.arms.iter().map(|_| factor(3.0)).collect();
-    for (i, arms) in model.arms.iter_mut().enumerate() {
-        arms.iter_mut().for_each(|(j, arm)| arm.link.weight *= factors[i] * factors[*j]);
+    let factors: Vec<f64> = model.edges.iter().map(|_| factor(3.0)).collect();
+    for (i, edges) in model.edges.iter_mut().enumerate() {
+        edges.iter_mut().for_each(|(j, edge)| edge.link.weight *= factors[i] * factors[*j]);
     }
     model.resistances = model.least_resistances(|node| model.readings[node]);
     model
@@ -124,7 +124,7 @@ fn springs(model: &Model) -> Vec<(f64, f64)> {
         Some(Message::Quadratic { precision, information }) => (precision, information / precision),
         other => panic!("{other:?}"),
     };
-    model.arms.iter().flatten().map(|(_, arm)| spring(arm.heard.message)).collect()
+    model.edges.iter().flatten().map(|(_, edge)| spring(edge.heard.message)).collect()
 }
 
 /// A map that never stretches a difference cannot stretch the step from one round to the next.
@@ -132,7 +132,7 @@ fn springs(model: &Model) -> Vec<(f64, f64)> {
 fn once_the_ends_agree_on_their_penalties_no_round_of_pdmm_takes_a_longer_step_than_the_last() {
     for seed in 0..100 {
         let mut model = uneven(seed);
-        for _ in 0..model.arms.len() + 2 {
+        for _ in 0..model.edges.len() + 2 {
             model.round(Algorithm::Pdmm);
         }
         let mut last_step = f64::INFINITY;
@@ -179,7 +179,7 @@ fn bound(model: &Model, estimates: &[f64]) -> Option<f64> {
     let resistance = model.least_resistances(anchor);
     let frozen = |i: usize| Some(Frozen { estimate: estimates[i], resistance: resistance[i] });
     let tally = |i: usize| {
-        let neighbours = model.arms[i].iter().map(|(j, arm)| (arm.link, frozen(*j)));
+        let neighbours = model.edges[i].iter().map(|(j, edge)| (edge.link, frozen(*j)));
         Tally::of_node(model.loss, model.readings[i], frozen(i), neighbours)
     };
     nodes.map(tally).reduce(Tally::merge).unwrap().bound()

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use gaussmesh_jobs::{Failed, Failure};
-use gaussmesh_node::job::Harvest;
+use gaussmesh_node::job::JobResult;
 
 use super::{Answer, Sheet};
 use crate::exit::Exit;
@@ -83,18 +83,18 @@ impl Output<'_> {
     pub(crate) fn present<S: Sheet>(
         &self,
         sheet: S,
-        harvest: &Harvest,
+        result: &JobResult,
         processes: usize,
     ) -> Result<(), Exit> {
         let misfit = || Failure::NodeFault.because("the nodes' answers do not fit together");
-        let answer = harvest.parts().and_then(|parts| sheet.assemble(parts).ok_or_else(misfit));
+        let answer = result.parts().and_then(|parts| sheet.assemble(parts).ok_or_else(misfit));
         let failed: Option<&Failed> = answer.as_ref().map_or_else(Some, Answer::failed);
         let summary = Summary {
             status: Status::of_job(failed),
             processes,
-            messages: harvest.traffic.updates,
-            bytes: harvest.traffic.bytes,
-            solve_seconds: harvest.duration.as_secs_f64(),
+            messages: result.traffic.updates,
+            bytes: result.traffic.bytes,
+            solve_seconds: result.duration.as_secs_f64(),
             details: answer.as_ref().ok(),
         };
         let write = |format: &str, out: &mut dyn Write| {

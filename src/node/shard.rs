@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use gaussmesh_jobs::node_name;
 use gaussmesh_node::Peer;
-use gaussmesh_node::job::{Patience, Shard};
+use gaussmesh_node::job::{Shard, Timeouts};
 use gaussmesh_proto::Address;
 
 use crate::exit::Exit;
@@ -64,10 +64,10 @@ impl Flags {
         Ok(Some((shard, addresses)))
     }
 
-    pub(super) fn patience(&self, silence: Option<Duration>) -> Patience {
-        Patience {
-            job: self.timeout.unwrap_or(Patience::JOB),
-            silence: silence.unwrap_or(Patience::SILENCE),
+    pub(super) fn timeouts(&self, silence: Option<Duration>) -> Timeouts {
+        Timeouts {
+            job: self.timeout.unwrap_or(Timeouts::JOB),
+            silence: silence.unwrap_or(Timeouts::SILENCE),
         }
     }
 }

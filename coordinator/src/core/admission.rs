@@ -1,7 +1,7 @@
 //! Lets a node in, and decides which of two processes holds a name.
 
 use gaussmesh_proto::wire::{Farewell, Frame, Registration, Welcome};
-use gaussmesh_proto::{Address, ConnId, Pulse, Time};
+use gaussmesh_proto::{Address, ConnId, FailureDetector, Time};
 
 use super::{Coordinator, Session};
 use crate::directory::{MAX_MEMBERS, Member};
@@ -61,7 +61,10 @@ impl Coordinator {
         );
         self.sessions.insert(
             conn,
-            Session::Registered(id, Pulse::heard(now, self.config.settings.failure_timeout)),
+            Session::Registered(
+                id,
+                FailureDetector::heard(now, self.config.settings.failure_timeout),
+            ),
         );
     }
 }

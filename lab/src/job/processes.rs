@@ -8,7 +8,7 @@ use std::time::Duration;
 use gaussmesh_jobs::{Failed, Failure, node_name};
 use gaussmesh_node::job::runtime::Collection;
 use gaussmesh_node::job::runtime::supervised::Start;
-use gaussmesh_node::job::{Harvest, Patience, Shard};
+use gaussmesh_node::job::{JobResult, Shard, Timeouts};
 use gaussmesh_proto::{Address, ClusterKey};
 
 use crate::child::{self, system};
@@ -23,16 +23,16 @@ const MARGIN: Duration = Duration::from_secs(1);
 struct Children(Vec<Child>);
 
 /// Starts a node for each shard from `program`, the `gaussmesh` binary, and collects the outcome.
-pub fn run(program: &Path, shards: Vec<Shard>, timeout: Duration) -> Result<Harvest, Error> {
+pub fn run(program: &Path, shards: Vec<Shard>, timeout: Duration) -> Result<JobResult, Error> {
     let key = ClusterKey::generate().map_err(|error| system("cannot make a key", &error))?;
-    let (job, patience) = (shards[0].job(), Patience { job: timeout, silence: SILENCE });
+    let (job, timeouts) = (shards[0].job(), Timeouts { job: timeout, silence: SILENCE });
     let mut children = Children(Vec::new());
-    let addresses = children.start(program, shards, &key, patience);
+    let addresses = children.start(program, shards, &key, timeouts);
     let addresses = addresses.map_err(|error| system("cannot start the nodes", &error))?;
-    let patience = Patience { job: timeout + MARGIN, ..patience };
-    let collection = Collection::open(&key, job, addresses, patience);
+    let timeouts = Timeouts { job: timeout + MARGIN, ..timeouts };
+    let collection = Collection::open(&key, job, addresses, timeouts);
     let mut collection = collection.map_err(|error| Error::System(error.to_string()))?;
-    Ok(collection.harvest(|| children.death()))
+    Ok(collection.wait(|| children.death()))
 }
 
 impl Children {
@@ -41,7 +41,7 @@ impl Children {
         program: &Path,
         shards: Vec<Shard>,
         key: &ClusterKey,
-        patience: Patience,
+        timeouts: Timeouts,
     ) -> io::Result<Vec<Address>> {
         for shard in &shards {
             self.0.push(child::spawn(program, "--supervised-job", &shard.name())?);
@@ -49,7 +49,8 @@ impl Children {
         let mut dialled = Vec::new();
         for (rank, shard) in shards.into_iter().enumerate() {
             let bytes = shard.to_bytes();
-            let start = Start { key: key.reveal(), patience, shard_bytes: bytes.len() as u64 };
+            let start =
+                Start { key: key.reveal(), patience: timeouts, shard_bytes: bytes.len() as u64 };
             self.tell(rank, &[&serde_json::to_vec(&start)?, b"\n", &bytes])?;
             dialled.push(shard.dialled().to_vec());
         }

@@ -7,7 +7,7 @@ use std::task::{Context, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use gaussmesh_jobs::Failure;
-use gaussmesh_node::job::{Harvest, Patience, Shard, Worker};
+use gaussmesh_node::job::{JobResult, Shard, Timeouts, Worker};
 use gaussmesh_proto::{Address, Conditions, Event, Machine, NodeId, Outbox, Time};
 
 use crate::mesh::Mesh;
@@ -33,8 +33,8 @@ impl Wake for Flag {
 
 impl Inline {
     /// As [`Worker::new`].
-    pub fn new(now: Time, shard: Arc<Shard>, addresses: Vec<Address>, patience: Patience) -> Self {
-        let worker = Worker::new(now, shard, addresses, patience, Waker::noop().clone());
+    pub fn new(now: Time, shard: Arc<Shard>, addresses: Vec<Address>, timeouts: Timeouts) -> Self {
+        let worker = Worker::new(now, shard, addresses, timeouts, Waker::noop().clone());
         Self { worker, work: None, woken: Arc::new(Flag(false.into())) }
     }
 
@@ -66,15 +66,15 @@ impl Machine for Inline {
 }
 
 /// Runs a node for each shard on a perfect network. The `timeout` and the duration are real time.
-pub fn simulate(shards: Vec<Shard>, timeout: Duration) -> Harvest {
+pub fn simulate(shards: Vec<Shard>, timeout: Duration) -> JobResult {
     let (start, mut simulator) = (Instant::now(), Simulator::new(Conditions::default(), 0));
     let name = |shard: &Shard| shard.name().parse().expect("a rank makes a valid name");
     let names: Vec<NodeId> = shards.iter().map(name).collect();
-    let patience = Patience { job: Duration::MAX, silence: Patience::SILENCE };
+    let timeouts = Timeouts { job: Duration::MAX, silence: Timeouts::SILENCE };
     for (name, shard) in names.iter().zip(shards) {
         let addresses =
             shard.dialled().iter().map(|rank| simulator.address(&names[*rank])).collect();
-        simulator.start_machine(name, |now| Inline::new(now, Arc::new(shard), addresses, patience));
+        simulator.start_machine(name, |now| Inline::new(now, Arc::new(shard), addresses, timeouts));
     }
     loop {
         simulator.pass(STRIDE);
@@ -83,11 +83,11 @@ pub fn simulate(shards: Vec<Shard>, timeout: Duration) -> Harvest {
         let overdue = || {
             let failed =
                 Failure::TimedOut.because("the job timed out; allow it a longer --timeout");
-            (start.elapsed() >= timeout).then(|| Harvest::failed(&outcomes, failed))
+            (start.elapsed() >= timeout).then(|| JobResult::failed(&outcomes, failed))
         };
-        if let Some(mut harvest) = Harvest::of(&outcomes).or_else(overdue) {
-            harvest.duration = start.elapsed();
-            return harvest;
+        if let Some(mut result) = JobResult::of(&outcomes).or_else(overdue) {
+            result.duration = start.elapsed();
+            return result;
         }
     }
 }

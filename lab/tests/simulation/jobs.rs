@@ -8,14 +8,14 @@ use gaussmesh_jobs::linear::{Algorithm, Schedule};
 use gaussmesh_jobs::{Failed, Failure, Sparse, merge};
 use gaussmesh_lab::job::Inline;
 use gaussmesh_lab::{Departure, Mesh, Simulator};
-use gaussmesh_node::job::{Collector, Patience, Progress, Shard};
+use gaussmesh_node::job::{Collector, Progress, Shard, Timeouts};
 use gaussmesh_proto::{Conditions, NodeId};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 const ORDER: u32 = 40;
-const PATIENCE: Patience =
-    Patience { job: Duration::from_secs(600), silence: Duration::from_secs(3) };
+const TIMEOUTS: Timeouts =
+    Timeouts { job: Duration::from_secs(600), silence: Duration::from_secs(3) };
 
 /// A ring with 2.2 on the diagonal, whose solution is 1, 2, 3 and so on.
 struct Job {
@@ -55,7 +55,7 @@ impl Job {
         let addresses =
             shard.dialled().iter().map(|rank| self.simulator.address(&host(*rank))).collect();
         self.simulator
-            .start_machine(&host(rank), |now| Inline::new(now, shard, addresses, PATIENCE));
+            .start_machine(&host(rank), |now| Inline::new(now, shard, addresses, TIMEOUTS));
     }
 
     fn crash(&mut self, rank: usize) {
@@ -69,19 +69,19 @@ impl Job {
     fn start_collector(&mut self, timeout: Duration) {
         let addresses =
             (0..self.shards.len()).map(|rank| self.simulator.address(&host(rank))).collect();
-        let patience = Patience { job: timeout, ..PATIENCE };
+        let timeouts = Timeouts { job: timeout, ..TIMEOUTS };
         self.simulator
-            .start_machine(&collector(), |now| Collector::new(now, 1, addresses, patience));
+            .start_machine(&collector(), |now| Collector::new(now, 1, addresses, timeouts));
     }
 
     /// The greatest error of the answer.
-    fn harvest(&mut self) -> Result<f64, Failed> {
+    fn result(&mut self) -> Result<f64, Failed> {
         loop {
             self.simulator.pass(Duration::from_millis(100));
-            if let Some(harvest) =
-                self.simulator.machine::<Collector>(&collector()).unwrap().harvest()
+            if let Some(result) =
+                self.simulator.machine::<Collector>(&collector()).unwrap().result()
             {
-                let parts = harvest.parts::<Part>()?.into_iter().map(|part| part.x);
+                let parts = result.parts::<Part>()?.into_iter().map(|part| part.x);
                 let x = merge(&self.owners, parts).unwrap();
                 return Ok((1..).zip(x).map(|(i, x)| (x - f64::from(i)).abs()).fold(0.0, f64::max));
             }
@@ -105,7 +105,7 @@ fn the_answer_is_right_after_any_crashes_restarts_and_partitions() {
         (0..nodes).for_each(|rank| job.start(rank));
         let is_early = rng.random_bool(0.5);
         if is_early {
-            job.start_collector(PATIENCE.job);
+            job.start_collector(TIMEOUTS.job);
         }
         for _ in 0..6 {
             let [rank, other] = [(); 2].map(|()| rng.random_range(0..nodes));
@@ -123,9 +123,9 @@ fn the_answer_is_right_after_any_crashes_restarts_and_partitions() {
             }
         }
         if !is_early {
-            job.start_collector(PATIENCE.job);
+            job.start_collector(TIMEOUTS.job);
         }
-        let error = job.harvest();
+        let error = job.result();
         assert!(error.as_ref().is_ok_and(|error| *error < 1e-7), "seed {seed}: {error:?}");
         restarts += job.node(0).status().restarts;
     }
@@ -146,9 +146,9 @@ fn a_node_that_stays_away_is_named_by_the_collector_and_by_its_neighbours() {
             && failed.reason.matches("node-").count() == 1
     };
     assert!(
-        names_it(&job.harvest().unwrap_err()) && job.simulator.elapsed() < Duration::from_secs(21)
+        names_it(&job.result().unwrap_err()) && job.simulator.elapsed() < Duration::from_secs(21)
     );
-    job.simulator.pass(PATIENCE.job);
+    job.simulator.pass(TIMEOUTS.job);
     assert!(names_it(job.node(1).ending().unwrap().as_ref().unwrap_err()));
 }
 
@@ -161,7 +161,7 @@ fn a_node_that_falls_silent_just_before_the_deadline_is_named() {
         job.start_collector(Duration::from_secs(2));
         job.simulator.pass(Duration::from_millis(900));
         frozen.into_iter().for_each(|rank| job.simulator.set_frozen(&host(rank), true));
-        let failed = job.harvest().unwrap_err();
+        let failed = job.result().unwrap_err();
         assert!(
             failed.failure == failure && failed.reason.contains("node-3") == frozen.is_some(),
             "{failed}"
@@ -180,7 +180,7 @@ fn a_shard_of_another_plan_or_at_another_address_is_refused_by_name() {
         job.shards[0] = Arc::clone(stranger);
         (0..3).for_each(|rank| job.start(rank));
         job.start_collector(Duration::from_secs(5));
-        let reason = job.harvest().unwrap_err().reason;
+        let reason = job.result().unwrap_err().reason;
         assert!(reason.contains(complaint), "{reason}");
     }
 }

@@ -89,7 +89,8 @@ impl Anchor {
 
     /// Takes the next step, given the resistance that the node's `own` reading offers.
     pub(super) fn update(&mut self, own: Option<f64>, links: &mut [Neighbour], out: &mut Outbox) {
-        let through = |link: &Neighbour| Some(resistance_through(link.arm.link, link.path.theirs?));
+        let through =
+            |link: &Neighbour| Some(resistance_through(link.edge.link, link.path.theirs?));
         let best = links
             .iter()
             .filter_map(through)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::{Datagram, State};
 use gaussmesh_solver::limits::MAX_DERIVED;
-use gaussmesh_solver::{Heard, Loss, Sending};
+use gaussmesh_solver::{Incoming, Loss, SendPolicy};
 
 use super::Node;
 use super::anchor::Anchor;
@@ -35,11 +35,11 @@ impl Node {
         link.hear(now, self.settings.failure_timeout);
         match link.slot.receive(now, datagram) {
             Ok(None) => {}
-            Ok(Some(Heard { message, stiffness }))
+            Ok(Some(Incoming { message, stiffness }))
                 if message.is_some_and(|message| self.settings.algorithm.accepts(message)) =>
             {
-                link.arm.heard =
-                    Heard { message, stiffness: stiffness.or(link.arm.heard.stiffness) };
+                link.edge.heard =
+                    Incoming { message, stiffness: stiffness.or(link.edge.heard.stiffness) };
                 // With no trusted reading nothing damps the mesh, and two ends whose updates keep
                 // crossing would swap places for ever.
                 if is_untrusted && self.config.id > link.id {
@@ -90,14 +90,14 @@ impl Node {
                 link.stale = false;
                 // A force held back moves an estimate by at most the resistance times that force.
                 let reach = resistance.max(link.path.their_resistance().unwrap_or(0.0));
-                let sending = Sending {
+                let sending = SendPolicy {
                     last: link.slot.sent(),
                     threshold: budget / unpenalised(reach),
                     resistance: unpenalised(resistance),
                 };
                 draft = self
-                    .star
-                    .draft(index, &link.arm, sending)
+                    .local
+                    .message_to(index, &link.edge, sending)
                     .filter(|draft| algorithm.accepts(draft.message));
                 link.unfinished = draft.is_some_and(|draft| draft.is_partial);
             }
@@ -118,7 +118,7 @@ impl Node {
         let expecting = self.joining_until.min(self.started + FIRST_HOLD);
         // Under Huber's loss it also listens first. Before it has heard anyone it trusts its own
         // reading, and would pass a faulty one on at full strength.
-        let is_unheard = |link: &Neighbour| link.arm.heard.message.is_none();
+        let is_unheard = |link: &Neighbour| link.edge.heard.message.is_none();
         let must_listen = self.config.loss != Loss::Squared && self.links.iter().all(is_unheard);
         let first_link = self.links.first().filter(|_| must_listen);
         first_link.map_or(expecting, |link| expecting.max(link.since + FIRST_HOLD))
@@ -134,11 +134,11 @@ impl Node {
 
     fn solve(&mut self) {
         let (reading, loss) = (self.reading(), self.config.loss);
-        let belief = self.star.solve(
+        let belief = self.local.solve(
             self.settings.algorithm,
             loss,
             reading,
-            self.links.iter().map(|link| &link.arm),
+            self.links.iter().map(|link| &link.edge),
         );
         let offer = reading.map(|reading| {
             match belief.estimate.and_then(|estimate| loss.margin(reading, estimate)) {
@@ -157,14 +157,14 @@ impl Node {
     }
 
     fn has_diverged(&self) -> bool {
-        self.star
+        self.local
             .belief()
             .estimate
             .is_some_and(|estimate| estimate.is_nan() || estimate.abs() > MAX_DERIVED)
     }
 
     pub(super) fn estimate(&self) -> Option<f64> {
-        self.star
+        self.local
             .belief()
             .estimate
             .filter(|_| self.anchor != Anchor::Adrift && !self.has_diverged())

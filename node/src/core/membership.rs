@@ -1,8 +1,8 @@
 //! How links come about: dialling, the handshake, and keeping both ends on the same terms.
 
 use gaussmesh_proto::wire::{Claim, Datagram, Farewell, Frame, Hello, MAX_PEERS};
-use gaussmesh_proto::{Address, Beat, ConnId, Event, NodeId, Pulse, Time};
-use gaussmesh_solver::{Arm, Link};
+use gaussmesh_proto::{Address, ConnId, Event, FailureDetector, Liveness, NodeId, Time};
+use gaussmesh_solver::{Edge, Link};
 use tracing::info;
 
 use super::anchor::Path;
@@ -33,10 +33,10 @@ impl Node {
         let (timeout, mut deadline) = (self.settings.failure_timeout, Time::NEVER);
         for index in (0..self.links.len()).rev() {
             let link = &mut self.links[index];
-            match link.pulse.beat(now, timeout) {
-                Beat::Rest => {}
-                Beat::Ping => self.out.datagram(link.conn, Datagram::Ping),
-                Beat::Dead => {
+            match link.pulse.poll(now, timeout) {
+                Liveness::Rest => {}
+                Liveness::Ping => self.out.datagram(link.conn, Datagram::Ping),
+                Liveness::Dead => {
                     let silence = format!("silent for {}", humantime::format_duration(timeout));
                     self.drop_link(now, index, Parting::Failed(silence));
                     continue;
@@ -84,9 +84,9 @@ impl Node {
                 self.out.frame(link.conn, Frame::Claim(claim));
             }
             match terms::agree(&self.config.id, claim, &link.id, link.their_claim) {
-                Ok(agreed) if agreed == link.arm.link => {}
+                Ok(agreed) if agreed == link.edge.link => {}
                 Ok(agreed) => {
-                    link.arm.link = agreed;
+                    link.edge.link = agreed;
                     self.topology_changed(now);
                 }
                 Err(farewell) => self.drop_link(now, index, Parting::Ours(farewell)),
@@ -251,10 +251,10 @@ impl Node {
             id: from.id,
             incarnation: from.incarnation,
             since: now,
-            pulse: Pulse::heard(now, self.settings.failure_timeout),
+            pulse: FailureDetector::heard(now, self.settings.failure_timeout),
             our_claim: handshake.dialled.map_or(claim, |(_, told)| told),
             their_claim,
-            arm: Arm { link, heard: old.map_or(kept, |old| old.arm.heard) },
+            edge: Edge { link, heard: old.map_or(kept, |old| old.edge.heard) },
             slot: Slot::new(),
             stale: true,
             unfinished: false,

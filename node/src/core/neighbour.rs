@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use gaussmesh_proto::wire::Claim;
-use gaussmesh_proto::{ConnId, Incarnation, NodeId, Pulse, Time};
-use gaussmesh_solver::Arm;
+use gaussmesh_proto::{ConnId, FailureDetector, Incarnation, NodeId, Time};
+use gaussmesh_solver::Edge;
 
 use super::anchor::Path;
 use super::slot::Slot;
@@ -16,13 +16,13 @@ pub(super) struct Neighbour {
     pub(super) id: NodeId,
     pub(super) incarnation: Incarnation,
     pub(super) since: Time,
-    pub(super) pulse: Pulse,
+    pub(super) pulse: FailureDetector,
     /// This end's claim as last told, and the other end's.
     pub(super) our_claim: Option<Claim>,
     pub(super) their_claim: Option<Claim>,
-    pub(super) arm: Arm,
+    pub(super) edge: Edge,
     pub(super) slot: Slot,
-    /// Whether the star has changed since this link's message was drafted.
+    /// Whether the local problem has changed since this link's message was drafted.
     pub(super) stale: bool,
     /// Whether that message went only part of the way.
     pub(super) unfinished: bool,
@@ -32,6 +32,6 @@ pub(super) struct Neighbour {
 impl Neighbour {
     /// Notes a sign of life.
     pub(super) fn hear(&mut self, now: Time, failure_timeout: Duration) {
-        self.pulse = Pulse::heard(now, failure_timeout);
+        self.pulse = FailureDetector::heard(now, failure_timeout);
     }
 }

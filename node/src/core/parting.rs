@@ -7,7 +7,7 @@ use gaussmesh_proto::{ConnId, Incarnation, NodeId, Outbox, Time};
 use tracing::{debug, info, warn};
 
 use super::membership::Handshake;
-use super::{Fate, Node};
+use super::{ExitReason, Node};
 
 /// For this long after its start, a process insists on its name against a holder that may be
 /// alive. After that it yields. Of two live processes under one name, the newer thus stays.
@@ -60,14 +60,14 @@ impl Parting {
 impl Node {
     /// Says goodbye to every neighbour and to the coordinator, and stops.
     pub fn leave(&mut self) {
-        self.stop(Fate::Left, &Farewell::Leaving);
+        self.stop(ExitReason::Left, &Farewell::Leaving);
     }
 
-    fn stop(&mut self, fate: Fate, farewell: &Farewell) {
+    fn stop(&mut self, exit_reason: ExitReason, farewell: &Farewell) {
         let links = self.links.iter().map(|link| link.conn);
         let handshakes = self.handshakes.iter().map(|handshake| handshake.conn);
-        if self.fate.is_none() {
-            self.fate = Some(fate);
+        if self.exit_reason.is_none() {
+            self.exit_reason = Some(exit_reason);
             for conn in
                 links.chain(handshakes).chain(self.uplink.as_ref().and_then(|uplink| uplink.conn()))
             {
@@ -89,7 +89,7 @@ impl Node {
             entry.absent_since = Some(now);
             entry.backoff.lasted(now - link.since);
             if matches!(parting, Parting::Theirs(Farewell::Replaced)) {
-                entry.kept = link.arm.heard;
+                entry.kept = link.edge.heard;
             }
         }
         self.topology_changed(now);
@@ -159,7 +159,7 @@ impl Node {
             self.revision += 1;
         } else {
             // To say `Leaving` would speak for the name, which lives on.
-            self.stop(Fate::Displaced, &Farewell::Replaced);
+            self.stop(ExitReason::Displaced, &Farewell::Replaced);
         }
     }
 }

@@ -6,7 +6,7 @@ use std::vec::Drain;
 
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::MAX_PEERS;
-use gaussmesh_solver::{Heard, limits};
+use gaussmesh_solver::{Incoming, limits};
 
 use super::Node;
 use super::check::MAX_CHECKS;
@@ -81,7 +81,7 @@ impl Node {
                 self.suspended = true;
                 for link in &mut self.links {
                     link.slot.forget();
-                    link.arm.heard = Heard::default();
+                    link.edge.heard = Incoming::default();
                 }
             }
             Request::Resume => self.suspended = false,
@@ -117,7 +117,7 @@ impl Node {
             id: self.config.id.clone(),
             state: self.state(now),
             estimate,
-            variance: estimate.and(self.star.belief().variance),
+            variance: estimate.and(self.local.belief().variance),
             reading: self.own.reading,
             flagged: self.is_flagged(),
         }
@@ -129,8 +129,8 @@ impl Node {
         let traffic = self.out.traffic();
         let neighbours = self.links.iter().map(|link| NeighbourStatus {
             id: link.id.clone(),
-            weight: link.arm.link.weight,
-            offset: link.arm.link.offset,
+            weight: link.edge.link.weight,
+            offset: link.edge.link.offset,
             round_trip_seconds: link.slot.round_trip_seconds(),
         });
         let mut neighbours: Vec<_> = neighbours.collect();

@@ -17,7 +17,7 @@ impl Node {
                 .links
                 .iter()
                 .find(|link| link.id == entry.id)
-                .map_or(entry.kept, |link| link.arm.heard),
+                .map_or(entry.kept, |link| link.edge.heard),
         });
         Saved {
             id: self.config.id.clone(),

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use gaussmesh_proto::wire::{Claim, MAX_PEERS};
 use gaussmesh_proto::{Address, NodeId, Time};
-use gaussmesh_solver::{Heard, Link};
+use gaussmesh_solver::{Incoming, Link};
 
 use super::PATIENCE;
 use crate::backoff::Backoff;
@@ -23,7 +23,7 @@ pub(super) struct Entry {
     /// still stands.
     pub(super) introduced_at: Option<Address>,
     /// What it last said, kept for the next link after a restart or a change of connection.
-    pub(super) kept: Heard,
+    pub(super) kept: Incoming,
     /// `None` while it is linked.
     pub(super) absent_since: Option<Time>,
     pub(super) was_linked: bool,
@@ -109,7 +109,7 @@ impl Roster {
                 listed: None,
                 introduced: None,
                 introduced_at: None,
-                kept: Heard::default(),
+                kept: Incoming::default(),
                 absent_since: Some(now),
                 was_linked: false,
                 awaited_until: now + PATIENCE,

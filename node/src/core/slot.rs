@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::Datagram;
-use gaussmesh_solver::{Draft, Heard, Message};
+use gaussmesh_solver::{Incoming, Message, Outgoing};
 
 /// How long an acknowledgement waits for an update to ride on.
 const ACK_DELAY: Duration = Duration::from_millis(2);
@@ -87,7 +87,7 @@ impl Slot {
         &mut self,
         now: Time,
         datagram: Datagram,
-    ) -> Result<Option<Heard>, FalseAck> {
+    ) -> Result<Option<Incoming>, FalseAck> {
         self.our_turn = true;
         match datagram {
             Datagram::Ping => self.ack_at = now,
@@ -98,7 +98,7 @@ impl Slot {
                 self.ack_at = self.ack_at.min(if is_urgent { now } else { now + ACK_DELAY });
                 if sequence > self.received {
                     self.received = sequence;
-                    return Ok(Some(Heard { message: Some(message), stiffness }));
+                    return Ok(Some(Incoming { message: Some(message), stiffness }));
                 }
             }
         }
@@ -153,7 +153,7 @@ impl Slot {
     }
 
     /// The datagram to send now, if any: `draft` if it is news, or a repeat, or an acknowledgement.
-    pub(super) fn transmit(&mut self, now: Time, draft: Option<Draft>) -> Option<Datagram> {
+    pub(super) fn transmit(&mut self, now: Time, draft: Option<Outgoing>) -> Option<Datagram> {
         let is_overdue = now >= self.repeat_at;
         let news = draft.filter(|draft| draft.is_news || draft.stiffness != self.stiffness);
         if let Some(news) = news {
@@ -217,16 +217,16 @@ impl Slot {
 
 #[cfg(test)]
 mod tests {
-    use gaussmesh_solver::{Algorithm, Arm, Loss, Reading, Sending, Star};
+    use gaussmesh_solver::{Algorithm, Edge, LocalProblem, Loss, Reading, SendPolicy};
 
     use super::*;
 
     /// The numbers in the update that a lone node's new `reading` causes.
     fn numbers_sent(slot: &mut Slot, algorithm: Algorithm, value: f64, sigma: f64) -> usize {
-        let (mut star, arm) = (Star::default(), Arm::default());
-        star.solve(algorithm, Loss::Squared, Some(Reading { value, sigma }), [&arm]);
-        let sending = Sending { last: slot.sent(), threshold: 0.0, resistance: sigma * sigma };
-        let sent = slot.transmit(Time::ZERO, star.draft(0, &arm, sending));
+        let (mut local, edge) = (LocalProblem::default(), Edge::default());
+        local.solve(algorithm, Loss::Squared, Some(Reading { value, sigma }), [&edge]);
+        let sending = SendPolicy { last: slot.sent(), threshold: 0.0, resistance: sigma * sigma };
+        let sent = slot.transmit(Time::ZERO, local.message_to(0, &edge, sending));
         let Some(Datagram::Update { message, stiffness, .. }) = sent else { return 0 };
         stiffness.iter().len() + if matches!(message, Message::Scalar(_)) { 1 } else { 2 }
     }

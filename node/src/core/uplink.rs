@@ -5,8 +5,8 @@ use std::time::Duration;
 use gaussmesh_proto::wire::{
     Datagram, Farewell, Frame, Introduction, MAX_PEERS, Registration, Report, Settings,
 };
-use gaussmesh_proto::{Address, Beat, ConnId, Event, NodeId, Pulse, Time, Traffic};
-use gaussmesh_solver::{Heard, Position};
+use gaussmesh_proto::{Address, ConnId, Event, FailureDetector, Liveness, NodeId, Time, Traffic};
+use gaussmesh_solver::{Incoming, Position};
 use tracing::{debug, info, warn};
 
 use super::parting::Parting;
@@ -39,7 +39,7 @@ struct Session {
     conn: ConnId,
     since: Time,
     /// `None` until the welcome.
-    pulse: Option<Pulse>,
+    pulse: Option<FailureDetector>,
     /// What the coordinator was last told.
     position: Option<Position>,
     report: Option<(Time, Report)>,
@@ -76,7 +76,7 @@ impl Node {
     pub(super) fn on_uplink_event(&mut self, now: Time, event: Event) {
         let Some(uplink) = &mut self.uplink else { return };
         let Some(session) = &mut uplink.session else { return };
-        let heard = Pulse::heard(now, self.settings.failure_timeout);
+        let heard = FailureDetector::heard(now, self.settings.failure_timeout);
         session.pulse = session.pulse.map(|_| heard);
         match event {
             Event::Datagram(conn, Datagram::Ping) => self.out.datagram(conn, Datagram::Ack(0)),
@@ -124,7 +124,7 @@ impl Node {
         while let Some(handshake) = self.handshakes.pop() {
             self.end_handshake(now, handshake, Parting::Ours(farewell.clone()));
         }
-        self.roster.iter_mut().for_each(|entry| entry.kept = Heard::default());
+        self.roster.iter_mut().for_each(|entry| entry.kept = Incoming::default());
     }
 
     fn on_introduction(&mut self, now: Time, Introduction { id, address, link }: Introduction) {
@@ -177,15 +177,15 @@ impl Node {
         let deadline = match session
             .pulse
             .as_mut()
-            .map(|pulse| (pulse.beat(now, self.settings.failure_timeout), *pulse))
+            .map(|pulse| (pulse.poll(now, self.settings.failure_timeout), *pulse))
         {
             None if now < expiry => return expiry,
-            None | Some((Beat::Dead, _)) => {
+            None | Some((Liveness::Dead, _)) => {
                 self.end_uplink(now, Parting::Failed("no answer".into()));
                 return now;
             }
             Some((beat, pulse)) => {
-                if beat == Beat::Ping {
+                if beat == Liveness::Ping {
                     self.out.datagram(session.conn, Datagram::Ping);
                 }
                 pulse.deadline()

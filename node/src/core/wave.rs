@@ -97,14 +97,14 @@ impl Waves {
     ) {
         self.parts.retain(|part| part.id.origin != id.origin);
         let mut spokes = Vec::with_capacity(round.links.len());
-        for Neighbour { conn, arm, .. } in round.links {
-            spokes.push(Spoke { conn: *conn, link: arm.link, is_answered: false, theirs: None });
+        for Neighbour { conn, edge, .. } in round.links {
+            spokes.push(Spoke { conn: *conn, link: edge.link, is_answered: false, theirs: None });
             if Some(*conn) != parent {
                 round.send(
                     *conn,
                     Wave {
                         id,
-                        link: arm.link,
+                        link: edge.link,
                         frozen: round.own.frozen,
                         step: WaveStep::Probe(accuracy),
                     },

@@ -4,9 +4,9 @@ use gaussmesh_jobs::{Failed, Failure};
 use gaussmesh_proto::wire::{Farewell, JobFrame, Party};
 use gaussmesh_proto::{Address, Event, Machine, Outbox, Time, codec};
 
-use super::Patience;
-use super::harvest::{Harvest, Outcome, overdue};
+use super::Timeouts;
 use super::lines::{Lines, News, ROLL_CALL};
+use super::result::{JobResult, Outcome, overdue};
 
 /// The collector's logic.
 pub struct Collector {
@@ -16,36 +16,36 @@ pub struct Collector {
     outcomes: Vec<Option<Outcome>>,
     has_news: bool,
     deadline: Time,
-    harvest: Option<Harvest>,
+    result: Option<JobResult>,
 }
 
 impl Collector {
     /// For the job with this number, whose nodes are at `addresses`, by rank.
-    pub fn new(now: Time, job: u64, addresses: Vec<Address>, patience: Patience) -> Self {
+    pub fn new(now: Time, job: u64, addresses: Vec<Address>, timeouts: Timeouts) -> Self {
         let size = addresses.len();
         let nodes = (0..).map(Party::Node).zip(addresses.into_iter().map(Some));
         Self {
-            lines: Lines::new(job, Party::Collector, patience.silence, nodes),
+            lines: Lines::new(job, Party::Collector, timeouts.silence, nodes),
             pieces: vec![Vec::new(); size],
             outcomes: vec![None; size],
             has_news: false,
-            deadline: now + patience.job,
-            harvest: None,
+            deadline: now + timeouts.job,
+            result: None,
         }
     }
 
     /// How the job ended, once it has.
-    pub fn harvest(&self) -> Option<&Harvest> {
-        self.harvest.as_ref()
+    pub fn result(&self) -> Option<&JobResult> {
+        self.result.as_ref()
     }
 
-    pub(super) fn take_harvest(&mut self) -> Option<Harvest> {
-        self.harvest.take()
+    pub(super) fn take_result(&mut self) -> Option<JobResult> {
+        self.result.take()
     }
 
     /// Ends the job for a reason that only the driver can see.
     pub(super) fn give_up(&mut self, failed: Failed) {
-        self.harvest = Some(Harvest::failed(&self.outcomes(), failed));
+        self.result = Some(JobResult::failed(&self.outcomes(), failed));
     }
 
     /// Tells the nodes to exit.
@@ -78,7 +78,7 @@ impl Collector {
     }
 
     /// A node that waits in vain knows only its own neighbours, so the names come from here.
-    fn at_deadline(&self, now: Time) -> Harvest {
+    fn at_deadline(&self, now: Time) -> JobResult {
         let outcomes = self.outcomes();
         let latest = outcomes.iter().flatten().map(|outcome| outcome.attempt).max();
         let silent = |rank: &usize| outcomes[*rank].is_none_or(|it| Some(it.attempt) != latest);
@@ -88,9 +88,9 @@ impl Collector {
                 .filter_map(|rank| self.lines.last_absence(now, rank)),
         );
         let is_better =
-            |harvest: &Harvest| !harvest.is_overdue() || failed.failure == Failure::TimedOut;
-        let reported = Harvest::of(&outcomes).filter(is_better);
-        reported.unwrap_or_else(|| Harvest::failed(&outcomes, failed))
+            |result: &JobResult| !result.is_overdue() || failed.failure == Failure::TimedOut;
+        let reported = JobResult::of(&outcomes).filter(is_better);
+        reported.unwrap_or_else(|| JobResult::failed(&outcomes, failed))
     }
 }
 
@@ -109,12 +109,12 @@ impl Machine for Collector {
     fn poll(&mut self, now: Time) -> Time {
         let (_, next) = self.lines.poll(now);
         if std::mem::take(&mut self.has_news) && self.outcomes.iter().all(Option::is_some) {
-            self.harvest = self.harvest.take().or_else(|| Harvest::of(&self.outcomes()));
+            self.result = self.result.take().or_else(|| JobResult::of(&self.outcomes()));
         }
-        if self.harvest.is_none() && now >= self.deadline {
-            self.harvest = Some(self.at_deadline(now));
+        if self.result.is_none() && now >= self.deadline {
+            self.result = Some(self.at_deadline(now));
         }
-        if self.harvest.is_some() {
+        if self.result.is_some() {
             next
         } else {
             next.min(self.lines.call_roll(now, self.deadline))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gaussmesh_jobs::node_name;
 use gaussmesh_proto::wire::{Datagram, Farewell, Frame, JobFrame, Party};
-use gaussmesh_proto::{Address, Beat, ConnId, Event, Outbox, Pulse, Time};
+use gaussmesh_proto::{Address, ConnId, Event, FailureDetector, Liveness, Outbox, Time};
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use tracing::{debug, warn};
@@ -43,7 +43,7 @@ struct Line {
 enum State {
     Down { redial: Time },
     Dialling { conn: ConnId, deadline: Time },
-    Up { conn: ConnId, since: Time, pulse: Pulse },
+    Up { conn: ConnId, since: Time, pulse: FailureDetector },
 }
 
 pub(super) struct Lines {
@@ -153,7 +153,7 @@ impl Lines {
         let conn = event.conn();
         let Some(&line) = self.by_conn.get(&conn) else { return self.meet(now, event) };
         if let State::Up { pulse, .. } = &mut self.lines[line].state {
-            *pulse = Pulse::heard(now, self.silence);
+            *pulse = FailureDetector::heard(now, self.silence);
         }
         match event {
             Event::Datagram(_, Datagram::Ping) => self.out.datagram(conn, Datagram::Ack(0)),
@@ -232,7 +232,7 @@ impl Lines {
     }
 
     fn raise(&mut self, now: Time, line: usize, conn: ConnId) -> News {
-        let pulse = Pulse::heard(now, self.silence);
+        let pulse = FailureDetector::heard(now, self.silence);
         self.quiet_until = self.quiet_until.min(pulse.deadline());
         self.lines[line].state = State::Up { conn, since: now, pulse };
         self.lines[line].trouble = None;
@@ -299,10 +299,10 @@ impl Lines {
             State::Dialling { deadline, .. } if *deadline <= now => {
                 return self.lose(now, index, "no answer".into());
             }
-            State::Up { conn, pulse, .. } => match pulse.beat(now, self.silence) {
-                Beat::Rest => {}
-                Beat::Ping => self.out.datagram(*conn, Datagram::Ping),
-                Beat::Dead => return self.lose(now, index, SILENT.into()),
+            State::Up { conn, pulse, .. } => match pulse.poll(now, self.silence) {
+                Liveness::Rest => {}
+                Liveness::Ping => self.out.datagram(*conn, Datagram::Ping),
+                Liveness::Dead => return self.lose(now, index, SILENT.into()),
             },
             State::Down { .. } | State::Dialling { .. } => {}
         }

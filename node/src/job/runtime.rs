@@ -19,7 +19,7 @@ use tokio::sync::{Notify, mpsc};
 use tracing::info;
 
 pub use self::collect::Collection;
-use super::{Patience, Shard, Work, Worker};
+use super::{Shard, Timeouts, Work, Worker};
 
 /// Everything that a job node needs.
 #[derive(Debug)]
@@ -29,7 +29,7 @@ pub struct Options {
     /// The addresses of [`Shard::dialled`].
     pub addresses: Vec<Address>,
     /// How long it waits.
-    pub patience: Patience,
+    pub patience: Timeouts,
     /// The cluster key.
     pub key: ClusterKey,
     /// The UDP address for QUIC.
@@ -43,7 +43,7 @@ pub async fn run(
     options: Options,
     stop: impl Future<Output = ()>,
 ) -> Result<Result<(), Failed>, StartError> {
-    let Options { shard, addresses, patience, key, listen, http } = options;
+    let Options { shard, addresses, patience: timeouts, key, listen, http } = options;
     let transport = bind(&key, listen, &shard.name(), shard.links())?;
     let (asker, questions) = mpsc::channel(1);
     let http = match http {
@@ -52,7 +52,7 @@ pub async fn run(
     };
     let (listen, http) = (transport.local_address(), http.map(tracing::field::display));
     info!(id = shard.name(), %listen, http, "node started");
-    Ok(serve(transport, shard, addresses, patience, questions, stop).await)
+    Ok(serve(transport, shard, addresses, timeouts, questions, stop).await)
 }
 
 fn bind(
@@ -77,13 +77,13 @@ async fn serve(
     mut transport: Transport,
     shard: Shard,
     addresses: Vec<Address>,
-    patience: Patience,
+    timeouts: Timeouts,
     mut questions: mpsc::Receiver<http::Question>,
     stop: impl Future<Output = ()>,
 ) -> Result<(), Failed> {
     let (bell, mut stop) = (Arc::new(Bell::default()), pin!(stop));
     let waker = Arc::clone(&bell).into();
-    let mut worker = Worker::new(transport.now(), Arc::new(shard), addresses, patience, waker);
+    let mut worker = Worker::new(transport.now(), Arc::new(shard), addresses, timeouts, waker);
     let ending = loop {
         transport.flush(&mut worker);
         if let Some(ending) = worker.ending() {

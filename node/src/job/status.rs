@@ -14,7 +14,7 @@ pub struct Status {
     /// How often the job has started over.
     pub restarts: u64,
     /// Its live links.
-    pub neighbours: Vec<Link>,
+    pub neighbours: Vec<NeighbourStatus>,
     /// The nodes that it waits for.
     pub absent: Vec<Absence>,
     /// The parcels that it has sent.
@@ -35,7 +35,7 @@ pub enum Progress {
 
 /// A live link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Link {
+pub struct NeighbourStatus {
     /// The other end.
     pub id: String,
 }

@@ -14,11 +14,11 @@ use gaussmesh_proto::wire::{Farewell, JobFrame, PIECE_BYTES, Party};
 use gaussmesh_proto::{Address, Event, Machine, Outbox, Time, codec};
 use tracing::{info, warn};
 
-use super::Patience;
-use super::harvest::{Outcome, overdue};
+use super::Timeouts;
 use super::lines::{Lines, News, OUT_OF_TIME};
+use super::result::{Outcome, overdue};
 use super::shard::Shard;
-use super::status::{Absence, Link, Progress, Status};
+use super::status::{Absence, NeighbourStatus, Progress, Status};
 use super::work::{Milestone, Work};
 
 /// The most numbers in one parcel.
@@ -32,7 +32,7 @@ pub struct Worker {
     streams: Vec<Stream>,
     attempt: Attempt,
     waker: Waker,
-    patience: Patience,
+    timeouts: Timeouts,
     deadline: Time,
     ending: Option<Result<(), Failed>>,
 }
@@ -79,7 +79,7 @@ impl Worker {
         now: Time,
         shard: Arc<Shard>,
         addresses: Vec<Address>,
-        patience: Patience,
+        timeouts: Timeouts,
         waker: Waker,
     ) -> Self {
         let (label, mut addresses) = (&shard.label, addresses.into_iter());
@@ -87,13 +87,13 @@ impl Worker {
         let others = label.links.iter().map(|rank| (party(*rank), addresses.next()));
         let others = others.chain([(Party::Collector, None)]);
         Self {
-            lines: Lines::new(label.job, party(label.rank), patience.silence, others),
+            lines: Lines::new(label.job, party(label.rank), timeouts.silence, others),
             streams: label.links.iter().map(|_| Stream::default()).collect(),
             attempt: Attempt::new(0, &shard, &waker),
             shard,
             waker,
-            patience,
-            deadline: now + patience.job,
+            timeouts,
+            deadline: now + timeouts.job,
             ending: None,
         }
     }
@@ -133,7 +133,7 @@ impl Worker {
                 (None, _) => Progress::Waiting,
             },
             restarts: *number,
-            neighbours: live.map(|(_, rank)| Link { id: node_name(*rank) }).collect(),
+            neighbours: live.map(|(_, rank)| NeighbourStatus { id: node_name(*rank) }).collect(),
             absent: absent.map(|(id, reason)| Absence { id, reason }).collect(),
             updates_sent: self.lines.out.traffic().updates,
         }
@@ -198,7 +198,7 @@ impl Worker {
     fn start_over(&mut self, now: Time, number: u64) {
         info!(attempt = number, "a link has come back, so the job starts over");
         if self.outcome().is_some() {
-            self.deadline = now + self.patience.job;
+            self.deadline = now + self.timeouts.job;
         }
         self.attempt = Attempt::new(number, &self.shard, &self.waker);
         for (link, stream) in self.streams.iter_mut().enumerate() {

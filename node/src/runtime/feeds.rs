@@ -15,7 +15,7 @@ use super::output::topic::Publisher;
 use super::paced::Paced;
 use super::source::Source;
 use crate::api::Estimate;
-use crate::core::Fate;
+use crate::core::ExitReason;
 
 /// The least time between two readings that reach the solver.
 const READING_GAP: Duration = Duration::from_millis(10);
@@ -66,7 +66,7 @@ pub(super) struct Running {
     pub(super) view: View,
     readings: Paced<Option<f64>>,
     estimates: watch::Sender<Estimate>,
-    fate: Arc<OnceLock<Fate>>,
+    exit_reason: Arc<OnceLock<ExitReason>>,
     source: JoinSet<()>,
     outputs: JoinSet<()>,
 }
@@ -76,14 +76,15 @@ impl Feeds {
         let (estimates, receiver) = watch::channel(first);
         let paced = Paced::new(receiver, self.output_interval);
         let (reading_sender, readings) = watch::channel(None);
-        let (mut source, mut outputs, fate) = (JoinSet::new(), JoinSet::new(), Arc::default());
+        let (mut source, mut outputs, exit_reason) =
+            (JoinSet::new(), JoinSet::new(), Arc::default());
         if self.print {
             outputs.spawn(lines::print(paced.afresh()));
         }
         let publisher = self.publisher.map(|publisher| {
             let monitor = Monitor::new("publisher", "mqtt");
-            let fate = Arc::clone(&fate);
-            outputs.spawn(publisher.run(id.clone(), paced.afresh(), fate, monitor.clone()));
+            let exit_reason = Arc::clone(&exit_reason);
+            outputs.spawn(publisher.run(id.clone(), paced.afresh(), exit_reason, monitor.clone()));
             monitor
         });
         let view = View {
@@ -92,7 +93,7 @@ impl Feeds {
             publisher,
         };
         let readings = Paced::new(readings, READING_GAP);
-        Running { view, readings, estimates, fate, source, outputs }
+        Running { view, readings, estimates, exit_reason, source, outputs }
     }
 }
 
@@ -109,9 +110,9 @@ impl Running {
     }
 
     /// Ends the source, and lets the outputs deliver the last estimate.
-    pub(super) async fn stop(mut self, fate: Fate) {
+    pub(super) async fn stop(mut self, exit_reason: ExitReason) {
         self.source.shutdown().await;
-        self.fate.get_or_init(|| fate);
+        self.exit_reason.get_or_init(|| exit_reason);
         drop(self.estimates);
         let delivered = async {
             self.outputs.join_all().await;

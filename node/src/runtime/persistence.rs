@@ -7,7 +7,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use gaussmesh_proto::store::{Store, Thrift};
+use gaussmesh_proto::store::{Store, WriteThrottle};
 use gaussmesh_proto::wire::State;
 use gaussmesh_proto::{NodeId, StartError, Time};
 
@@ -21,7 +21,7 @@ const EXIT_WAIT: Duration = Duration::from_secs(1);
 
 pub(super) struct Persistence {
     store: Store,
-    thrift: Thrift,
+    throttle: WriteThrottle,
     /// The node's revision when it was last seen settled.
     settled_revision: Option<u64>,
     refresh_at: Time,
@@ -37,23 +37,26 @@ impl Persistence {
             )));
         }
         let refresh_at = Time::ZERO + REFRESH;
-        Ok((Self { store, thrift: Thrift::default(), settled_revision: None, refresh_at }, saved))
+        Ok((
+            Self { store, throttle: WriteThrottle::default(), settled_revision: None, refresh_at },
+            saved,
+        ))
     }
 
     /// Writes if it is time to. Returns when to be called again.
     pub(super) fn keep(&mut self, now: Time, node: &Node, state: State) -> Time {
         let revision = node.revision();
-        self.thrift.observe(now, revision);
+        self.throttle.observe(now, revision);
         let has_settled =
             state == State::Settled && self.settled_revision.replace(revision) != Some(revision);
         if has_settled || now >= self.refresh_at || self.store.is_failing() {
-            self.thrift.note_change(now);
+            self.throttle.note_change(now);
             self.refresh_at = now + REFRESH;
         }
-        if self.thrift.take_turn(now) {
+        if self.throttle.take_turn(now) {
             drop(self.save(node));
         }
-        self.thrift.deadline().min(self.refresh_at)
+        self.throttle.deadline().min(self.refresh_at)
     }
 
     pub(super) fn save(&self, node: &Node) -> impl Future<Output = Result<(), String>> + use<> {

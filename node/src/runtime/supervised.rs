@@ -15,7 +15,7 @@ use tokio::sync::mpsc;
 use super::{CALL_QUEUE, Daemon, Feeds, Options};
 use crate::api::{Answer, Request};
 use crate::config::Config;
-use crate::core::Fate;
+use crate::core::ExitReason;
 
 /// A line from the parent.
 #[derive(Serialize, Deserialize)]
@@ -57,7 +57,7 @@ pub enum Reply {
 }
 
 /// Runs a node on the orders from standard input, until they end or `stop` resolves.
-pub async fn run(stop: impl Future<Output = ()>) -> Result<Fate, StartError> {
+pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartError> {
     let mut orders = read_orders();
     let Some(Order::Start(start)) = orders.recv().await else {
         return Err(StartError::Invalid(

@@ -5,8 +5,8 @@
 //! ```
 
 use super::{Message, Method, View};
+use crate::local::Edge;
 use crate::model::Quadratic;
-use crate::star::Arm;
 
 pub(super) struct Jacobi;
 
@@ -15,13 +15,13 @@ impl Method for Jacobi {
         "jacobi"
     }
 
-    fn hear(&self, arm: &Arm) -> Option<Quadratic> {
-        let Message::Scalar(there) = arm.heard.message? else { return None };
-        let precision = arm.link.weight;
-        Some(Quadratic { precision, information: precision * (there + arm.link.offset) })
+    fn incoming_term(&self, edge: &Edge) -> Option<Quadratic> {
+        let Message::Scalar(there) = edge.heard.message? else { return None };
+        let precision = edge.link.weight;
+        Some(Quadratic { precision, information: precision * (there + edge.link.offset) })
     }
 
-    fn say(&self, view: &View<'_>) -> Option<Message> {
+    fn message_to(&self, view: &View<'_>) -> Option<Message> {
         view.estimate.map(Message::Scalar)
     }
 }

@@ -17,8 +17,8 @@
 //! So no `z` is stored, and none needs rescaling when a link comes or goes.
 
 use super::{Message, Method, View};
+use crate::local::Edge;
 use crate::model::Quadratic;
-use crate::star::Arm;
 
 pub(super) struct Licd;
 
@@ -27,20 +27,20 @@ impl Method for Licd {
         "licd"
     }
 
-    fn hear(&self, arm: &Arm) -> Option<Quadratic> {
-        let (mean, share) = neighbour(arm)?;
+    fn incoming_term(&self, edge: &Edge) -> Option<Quadratic> {
+        let (mean, share) = neighbour(edge)?;
         Some(Quadratic {
-            precision: arm.link.weight * (1.0 - share),
-            information: arm.link.weight * (mean + arm.link.offset),
+            precision: edge.link.weight * (1.0 - share),
+            information: edge.link.weight * (mean + edge.link.offset),
         })
     }
 
-    fn say(&self, view: &View<'_>) -> Option<Message> {
-        let (link, here) = (view.arm.link, view.estimate?);
+    fn message_to(&self, view: &View<'_>) -> Option<Message> {
+        let (link, here) = (view.edge.link, view.estimate?);
         // Any starting `z` converges (Theorem 2.3). Supposing that a neighbour not yet heard
         // agrees with this node disturbs a running mesh least.
         let there =
-            neighbour(view.arm).map_or(here - link.offset, |(mean, share)| mean + share * here);
+            neighbour(view.edge).map_or(here - link.offset, |(mean, share)| mean + share * here);
         Some(Message::Scalar(here - link.weight * there / view.diagonal))
     }
 
@@ -50,9 +50,9 @@ impl Method for Licd {
 }
 
 /// The neighbour's `μ_j`, and `w / D_j`: the link's share of its diagonal.
-fn neighbour(arm: &Arm) -> Option<(f64, f64)> {
-    let Message::Scalar(mean) = arm.heard.message? else { return None };
+fn neighbour(edge: &Edge) -> Option<(f64, f64)> {
+    let Message::Scalar(mean) = edge.heard.message? else { return None };
     // A diagonal below the weight was sent before the link was strengthened.
-    let diagonal = arm.heard.stiffness.filter(|diagonal| *diagonal >= arm.link.weight)?;
-    Some((mean, arm.link.weight / diagonal))
+    let diagonal = edge.heard.stiffness.filter(|diagonal| *diagonal >= edge.link.weight)?;
+    Some((mean, edge.link.weight / diagonal))
 }

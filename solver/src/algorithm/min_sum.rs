@@ -11,8 +11,8 @@
 
 use super::{Message, Method, Shift, View};
 use crate::limits::{MAX_DERIVED, MAX_VALUE};
+use crate::local::Edge;
 use crate::model::Quadratic;
-use crate::star::Arm;
 
 /// Precisions are followed to this relative accuracy even where the means stand still, because
 /// they give the variance.
@@ -25,12 +25,12 @@ impl Method for MinSum {
         "min-sum"
     }
 
-    fn hear(&self, arm: &Arm) -> Option<Quadratic> {
-        arm.heard.message?.quadratic()
+    fn incoming_term(&self, edge: &Edge) -> Option<Quadratic> {
+        edge.heard.message?.quadratic()
     }
 
-    fn say(&self, view: &View<'_>) -> Option<Message> {
-        let (link, cavity) = (view.arm.link, view.cavity);
+    fn message_to(&self, view: &View<'_>) -> Option<Message> {
+        let (link, cavity) = (view.edge.link, view.cavity);
         let k = link.weight / (link.weight + cavity.precision);
         Some(Message::Quadratic {
             precision: k * cavity.precision,
@@ -44,9 +44,9 @@ impl Method for MinSum {
         // At a fixed point the link pulls with the force `w (x_there + d − x_here)` that the
         // neighbour's message exerts, which tells where the neighbour is.
         let here = view.estimate.unwrap_or(0.0);
-        let heard = self.hear(view.arm).unwrap_or_default();
+        let heard = self.incoming_term(view.edge).unwrap_or_default();
         let pull = heard.information - heard.precision * here;
-        let there = here - view.arm.link.offset + pull / view.arm.link.weight;
+        let there = here - view.edge.link.offset + pull / view.edge.link.weight;
         Some(Shift {
             force: (new.information - old.information) - stiffened * there,
             scale: new.information,

@@ -18,8 +18,8 @@
 
 use super::min_sum::MinSum;
 use super::{Message, Method, Shift, View};
+use crate::local::Edge;
 use crate::model::Quadratic;
-use crate::star::Arm;
 
 /// A node without a reading takes the readings around it to be this many times thinner.
 const THINNING: f64 = 4.0;
@@ -43,15 +43,15 @@ impl Method for Pdmm {
         "pdmm"
     }
 
-    fn hear(&self, arm: &Arm) -> Option<Quadratic> {
-        MinSum.hear(arm)
+    fn incoming_term(&self, edge: &Edge) -> Option<Quadratic> {
+        MinSum.incoming_term(edge)
     }
 
-    fn say(&self, view: &View<'_>) -> Option<Message> {
-        let (link, here, own_bid) = (view.arm.link, view.estimate?, bid(view));
-        let penalty = own_bid.midpoint(view.arm.heard.stiffness.unwrap_or(own_bid));
-        // The cavity balances the arm. Its own force would be a difference of far larger numbers.
-        let heard = self.hear(view.arm).unwrap_or_default();
+    fn message_to(&self, view: &View<'_>) -> Option<Message> {
+        let (link, here, own_bid) = (view.edge.link, view.estimate?, bid(view));
+        let penalty = own_bid.midpoint(view.edge.heard.stiffness.unwrap_or(own_bid));
+        // The cavity balances the edge. Its own force would be a difference of far larger numbers.
+        let heard = self.incoming_term(view.edge).unwrap_or_default();
         let force = heard.precision * here - heard.information;
         let k = link.weight / (link.weight + penalty);
         Some(Message::Quadratic {
@@ -62,8 +62,8 @@ impl Method for Pdmm {
 
     fn shift(&self, view: &View<'_>, old: Message, new: Message) -> Option<Shift> {
         let precision = new.quadratic()?.precision;
-        let heard = self.hear(view.arm).unwrap_or_default();
-        let size = view.estimate?.abs() + view.arm.link.offset.abs();
+        let heard = self.incoming_term(view.edge).unwrap_or_default();
+        let size = view.estimate?.abs() + view.edge.link.offset.abs();
         Some(Shift {
             force: MinSum.shift(view, old, new)?.force,
             scale: ECHOES * (heard.information.abs() + precision * size),
@@ -71,9 +71,9 @@ impl Method for Pdmm {
         })
     }
 
-    fn ease(&self, view: &View<'_>, new: Message, force: f64, threshold: f64) -> Option<Message> {
+    fn damp(&self, view: &View<'_>, new: Message, force: f64, threshold: f64) -> Option<Message> {
         let Quadratic { precision, information } = new.quadratic()?;
-        let k = 1.0 - precision / view.arm.link.weight;
+        let k = 1.0 - precision / view.edge.link.weight;
         let withheld = (AVERAGING * k * force.abs()).max(SHORTFALL * threshold);
         Some(Message::Quadratic { precision, information: information - withheld.copysign(force) })
     }
@@ -93,6 +93,6 @@ impl Method for Pdmm {
 fn bid(view: &View<'_>) -> f64 {
     let hold = 1.0 / (view.resistance * if view.has_reading { 1.0 } else { THINNING });
     // Behind a link that outweighs all the others, the cavity is only as stiff as they are.
-    let weight = view.arm.link.weight.min(view.weights - view.arm.link.weight);
+    let weight = view.edge.link.weight.min(view.weights - view.edge.link.weight);
     hold + (2.0 * hold * weight / view.links as f64).sqrt()
 }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use gaussmesh_proto::quic::{Options, Transport};
 use gaussmesh_proto::wire::{Datagram, Frame, Identity, Registration, Report, Settings, State};
 use gaussmesh_proto::{
-    Beat, ClusterKey, ConnId, Event, Incarnation, Machine, NodeId, Outbox, Pulse, Time, Traffic,
+    ClusterKey, ConnId, Event, FailureDetector, Incarnation, Liveness, Machine, NodeId, Outbox,
+    Time, Traffic,
 };
 use gaussmesh_solver::{Position, Reading};
 
@@ -19,7 +20,7 @@ pub(super) const REPORT_INTERVAL: Duration = Duration::from_millis(500);
 
 struct Reporter {
     conn: ConnId,
-    pulse: Pulse,
+    detector: FailureDetector,
     neighbours: Vec<NodeId>,
     /// How many of them the coordinator has been told of.
     told: usize,
@@ -48,7 +49,7 @@ pub(super) fn start(
     out.frame(conn, Frame::Register(Box::new(Registration { from, position })));
     let mut reporter = Reporter {
         conn,
-        pulse: Pulse::heard(transport.now(), failure_timeout()),
+        detector: FailureDetector::heard(transport.now(), failure_timeout()),
         neighbours: Vec::new(),
         told: 0,
         reports: 0,
@@ -88,7 +89,7 @@ impl Reporter {
 
 impl Machine for Reporter {
     fn handle(&mut self, now: Time, event: Event) {
-        self.pulse = Pulse::heard(now, failure_timeout());
+        self.detector = FailureDetector::heard(now, failure_timeout());
         match event {
             Event::Datagram(conn, Datagram::Ping) => self.out.datagram(conn, Datagram::Ack(0)),
             Event::Frame(_, Frame::Welcome(welcome)) => {
@@ -100,16 +101,16 @@ impl Machine for Reporter {
     }
 
     fn poll(&mut self, now: Time) -> Time {
-        match self.pulse.beat(now, failure_timeout()) {
-            Beat::Rest => {}
-            Beat::Ping => self.out.datagram(self.conn, Datagram::Ping),
-            Beat::Dead => return Time::NEVER,
+        match self.detector.poll(now, failure_timeout()) {
+            Liveness::Rest => {}
+            Liveness::Ping => self.out.datagram(self.conn, Datagram::Ping),
+            Liveness::Dead => return Time::NEVER,
         }
         if now >= self.report_at {
             self.report();
             self.report_at = now + REPORT_INTERVAL;
         }
-        self.report_at.min(self.pulse.deadline())
+        self.report_at.min(self.detector.deadline())
     }
 
     fn outbox(&mut self) -> &mut Outbox {

@@ -9,7 +9,7 @@ use gaussmesh_proto::{Address, ClusterKey, StartError};
 use tokio::runtime::{Builder, Runtime};
 
 use super::bind;
-use crate::job::{Collector, Harvest, Patience};
+use crate::job::{Collector, JobResult, Timeouts};
 
 /// How often the caller gets to look at what the network cannot show.
 const WATCH: Duration = Duration::from_millis(100);
@@ -27,7 +27,7 @@ impl Collection {
         key: &ClusterKey,
         job: u64,
         addresses: Vec<Address>,
-        patience: Patience,
+        timeouts: Timeouts,
     ) -> Result<Self, StartError> {
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime
@@ -40,12 +40,12 @@ impl Collection {
             }
             bind(Ipv6Addr::UNSPECIFIED.into()).or_else(|_| bind(Ipv4Addr::UNSPECIFIED.into()))
         })?;
-        let collector = Collector::new(transport.now(), job, addresses, patience);
+        let collector = Collector::new(transport.now(), job, addresses, timeouts);
         Ok(Self { transport, collector, runtime })
     }
 
     /// Waits for the job's end, or until `watch`, which is called now and then, sees it fail.
-    pub fn harvest(&mut self, mut watch: impl FnMut() -> Option<Failed>) -> Harvest {
+    pub fn wait(&mut self, mut watch: impl FnMut() -> Option<Failed>) -> JobResult {
         let Self { transport, collector, runtime } = self;
         runtime.block_on(async {
             let mut next_watch = transport.now();
@@ -55,8 +55,8 @@ impl Collection {
                     watch().into_iter().for_each(|failed| collector.give_up(failed));
                 }
                 transport.flush(collector);
-                if let Some(harvest) = collector.take_harvest() {
-                    return harvest;
+                if let Some(result) = collector.take_result() {
+                    return result;
                 }
                 transport.wake_by(next_watch);
                 transport.wait(collector).await;

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{bind, serve};
-use crate::job::{Patience, Shard};
+use crate::job::{Shard, Timeouts};
 
 /// The first line.
 #[derive(Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct Start {
     /// The text of the cluster key.
     pub key: String,
     /// How long the node waits.
-    pub patience: Patience,
+    pub patience: Timeouts,
     /// The length of the shard's file.
     pub shard_bytes: u64,
 }
@@ -30,7 +30,7 @@ pub struct Start {
 pub async fn run() -> Result<(), StartError> {
     let misuse =
         || StartError::Invalid("--supervised-job is for nodes that gaussmesh starts itself".into());
-    let Start { key, patience, shard_bytes } = read_line().ok_or_else(misuse)?;
+    let Start { key, patience: timeouts, shard_bytes } = read_line().ok_or_else(misuse)?;
     let mut bytes = Vec::new();
     io::stdin().take(shard_bytes).read_to_end(&mut bytes).map_err(|_| misuse())?;
     let (shard, key) = Shard::from_bytes(&bytes).ok().zip(key.parse().ok()).ok_or_else(misuse)?;
@@ -44,7 +44,7 @@ pub async fn run() -> Result<(), StartError> {
     std::thread::spawn(move || drop((io::copy(&mut io::stdin(), &mut io::sink()), hold)));
     let (stop, (_, questions)) = (async { drop(closed.await) }, mpsc::channel(1));
     // The parent hears of a failure as any collector does.
-    let _ = serve(transport, shard, addresses, patience, questions, stop).await;
+    let _ = serve(transport, shard, addresses, timeouts, questions, stop).await;
     Ok(())
 }
 

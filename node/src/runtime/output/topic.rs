@@ -8,7 +8,7 @@ use serde_json::json;
 use tokio::sync::Notify;
 
 use crate::api::Estimate;
-use crate::core::Fate;
+use crate::core::ExitReason;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::mqtt::{self, Broker, Dialler, Role, Session};
 use crate::runtime::paced::Paced;
@@ -31,12 +31,12 @@ impl Publisher {
         Ok(Self { broker, topic })
     }
 
-    /// Runs until `estimates` end and the broker knows, by which time `fate` is set.
+    /// Runs until `estimates` end and the broker knows, by which time `exit_reason` is set.
     pub(in crate::runtime) async fn run(
         self,
         id: NodeId,
         estimates: Paced<Estimate>,
-        fate: Arc<OnceLock<Fate>>,
+        exit_reason: Arc<OnceLock<ExitReason>>,
         monitor: Monitor,
     ) {
         let will = LastWill::new(&self.topic, absence(&id, "failed"), QoS::AtLeastOnce, true);
@@ -54,7 +54,7 @@ impl Publisher {
             };
             let talk = async {
                 // A displaced node's topic belongs to its successor.
-                let owns_topic = || fate.get() != Some(&Fate::Displaced);
+                let owns_topic = || exit_reason.get() != Some(&ExitReason::Displaced);
                 // The broker may have lost the retained estimate, or replaced it by the will.
                 let mut estimates = estimates.afresh();
                 while let Some(estimate) = estimates.next().await.filter(|_| owns_topic()) {

@@ -13,9 +13,9 @@ const LONGEST_GAP: Duration = Duration::from_millis(200);
 /// A process that has itself been stalled still pings this often before it blames the other end.
 const FEWEST_PINGS: u8 = 10;
 
-/// What a [`Pulse`] asks for.
+/// What a [`FailureDetector`] asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Beat {
+pub enum Liveness {
     /// Nothing yet.
     Rest,
     /// Send a ping.
@@ -26,13 +26,13 @@ pub enum Beat {
 
 /// Tracks when the other end was last heard.
 #[derive(Clone, Copy, Debug)]
-pub struct Pulse {
+pub struct FailureDetector {
     heard: Time,
     due: Time,
     pings: u8,
 }
 
-impl Pulse {
+impl FailureDetector {
     /// The other end has just been heard.
     pub fn heard(now: Time, timeout: Duration) -> Self {
         Self { heard: now, due: now + timeout / 3, pings: 0 }
@@ -43,21 +43,21 @@ impl Pulse {
         now - self.heard
     }
 
-    /// When [`Self::beat`] next has something to say.
+    /// When [`Self::poll`] next has something to say.
     pub fn deadline(&self) -> Time {
         self.due
     }
 
     /// What is due now.
-    pub fn beat(&mut self, now: Time, timeout: Duration) -> Beat {
+    pub fn poll(&mut self, now: Time, timeout: Duration) -> Liveness {
         if now < self.due {
-            Beat::Rest
+            Liveness::Rest
         } else if self.silence(now) >= timeout && self.pings >= FEWEST_PINGS {
-            Beat::Dead
+            Liveness::Dead
         } else {
             self.due = now + LONGEST_GAP.min(timeout / 30);
             self.pings = self.pings.saturating_add(1);
-            Beat::Ping
+            Liveness::Ping
         }
     }
 }
@@ -69,13 +69,13 @@ mod tests {
     /// How many pings go out, and when the other end is given up, if polling starts `late`.
     fn silence(timeout: u64, late: Duration) -> (usize, Duration) {
         let timeout = Duration::from_secs(timeout);
-        let mut pulse = Pulse::heard(Time::ZERO, timeout);
+        let mut pulse = FailureDetector::heard(Time::ZERO, timeout);
         let mut beat = || {
             let now = pulse.deadline().max(Time::ZERO + late);
-            (pulse.beat(now, timeout), now - Time::ZERO)
+            (pulse.poll(now, timeout), now - Time::ZERO)
         };
         let pings =
-            std::iter::repeat_with(&mut beat).take_while(|beat| beat.0 == Beat::Ping).count();
+            std::iter::repeat_with(&mut beat).take_while(|beat| beat.0 == Liveness::Ping).count();
         (pings, beat().1)
     }
 

@@ -23,7 +23,7 @@ pub struct Outcome {
 
 /// How a job ended.
 #[derive(Debug)]
-pub struct Harvest {
+pub struct JobResult {
     /// The sum over the nodes that have reported.
     pub traffic: Traffic,
     /// The longest that one took.
@@ -31,7 +31,7 @@ pub struct Harvest {
     parts: Result<Vec<Vec<u8>>, Failed>,
 }
 
-impl Harvest {
+impl JobResult {
     /// From the latest outcome of each node, by rank, once all are of one attempt or one has failed.
     pub fn of(outcomes: &[Option<&Outcome>]) -> Option<Self> {
         let failures =

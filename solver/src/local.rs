@@ -1,4 +1,4 @@
-//! One node's share of the problem: its own term, and an arm to each neighbour.
+//! One node's share of the problem: its own term, and an edge to each neighbour.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 
 /// The last that a neighbour said. Keeping it is all that a warm start takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Heard {
+pub struct Incoming {
     /// Its message.
     pub message: Option<Message>,
     /// A positive number that seldom changes: under LiCD its diagonal `J_ii`, and under PDMM its
@@ -20,11 +20,11 @@ pub struct Heard {
 
 /// A link, and what was heard over it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Arm {
+pub struct Edge {
     /// The link's term.
     pub link: Link,
     /// What the neighbour last said.
-    pub heard: Heard,
+    pub heard: Incoming,
 }
 
 /// What a node believes about its own value.
@@ -40,7 +40,7 @@ pub struct Belief {
 
 /// What a draft depends on besides the local problem.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Sending {
+pub struct SendPolicy {
     /// The message that the neighbour has, or will have.
     pub last: Option<Message>,
     /// Changes of the neighbour's residual up to this may be held back.
@@ -51,10 +51,10 @@ pub struct Sending {
 
 /// A message that a node could send.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Draft {
+pub struct Outgoing {
     /// The message.
     pub message: Message,
-    /// The [stiffness](Heard::stiffness) that goes with it.
+    /// The [stiffness](Incoming::stiffness) that goes with it.
     pub stiffness: Option<f64>,
     /// How far the recipient's residual is from what the sender would make it.
     pub force: f64,
@@ -66,34 +66,34 @@ pub struct Draft {
 
 /// Solves a node's local problem. It can be reused, and then allocates nothing.
 #[derive(Clone, Debug, Default)]
-pub struct Star {
+pub struct LocalProblem {
     algorithm: Algorithm,
     belief: Belief,
     has_reading: bool,
-    /// The sum of the weights of the arms.
+    /// The sum of the weights of the edges.
     weights: f64,
-    /// Per arm: what its message adds, and the sum of everything else.
+    /// Per edge: what its message adds, and the sum of everything else.
     terms: Vec<(Quadratic, Quadratic)>,
 }
 
-impl Star {
-    /// Combines the reading with the last message of each arm.
+impl LocalProblem {
+    /// Combines the reading with the last message of each edge.
     pub fn solve<'a>(
         &mut self,
         algorithm: Algorithm,
         loss: Loss,
         reading: Option<Reading>,
-        arms: impl IntoIterator<Item = &'a Arm>,
+        edges: impl IntoIterator<Item = &'a Edge>,
     ) -> Belief {
-        // A cavity is the sum of the terms before an arm and those after it. Taking the arm from
+        // A cavity is the sum of the terms before an edge and those after it. Taking the edge from
         // the total instead would cancel digits, and could make a precision negative.
         let (mut before, mut weights) = (Quadratic::default(), 0.0);
         self.terms.clear();
-        for arm in arms {
-            let heard = algorithm.method().hear(arm).unwrap_or_default();
+        for edge in edges {
+            let heard = algorithm.method().incoming_term(edge).unwrap_or_default();
             self.terms.push((heard, before));
             before = before + heard;
-            weights += arm.link.weight;
+            weights += edge.link.weight;
         }
         let own = reading.map(|reading| loss.reweighted(reading, before)).unwrap_or_default();
         let mut after = own;
@@ -117,23 +117,23 @@ impl Star {
         self.belief
     }
 
-    /// The message for `arm`, which came at `index` in the last [`Self::solve`]. `None` while
+    /// The message for `edge`, which came at `index` in the last [`Self::solve`]. `None` while
     /// there is nothing to say.
-    pub fn draft(&self, index: usize, arm: &Arm, sending: Sending) -> Option<Draft> {
+    pub fn message_to(&self, index: usize, edge: &Edge, policy: SendPolicy) -> Option<Outgoing> {
         let view = View {
-            arm,
+            edge,
             cavity: self.terms[index].1,
             estimate: self.belief.estimate,
             diagonal: self.belief.diagonal,
             links: self.terms.len(),
             weights: self.weights,
             has_reading: self.has_reading,
-            resistance: sending.resistance,
+            resistance: policy.resistance,
         };
         let method = self.algorithm.method();
-        let (message, stiffness) = (method.say(&view)?, method.stiffness(&view));
-        let Some(shift) = sending.last.and_then(|old| method.shift(&view, old, message)) else {
-            return Some(Draft {
+        let (message, stiffness) = (method.message_to(&view)?, method.stiffness(&view));
+        let Some(shift) = policy.last.and_then(|old| method.shift(&view, old, message)) else {
+            return Some(Outgoing {
                 message,
                 stiffness,
                 force: 0.0,
@@ -143,16 +143,16 @@ impl Star {
         };
         let rounding = ROUNDING * shift.scale.abs();
         let force = if shift.force.abs() <= rounding { 0.0 } else { shift.force.abs() };
-        let has_moved = force > sending.threshold;
-        let eased = (has_moved && !shift.reshaped)
-            .then(|| method.ease(&view, message, shift.force, sending.threshold.max(rounding)))
+        let has_moved = force > policy.threshold;
+        let damped = (has_moved && !shift.reshaped)
+            .then(|| method.damp(&view, message, shift.force, policy.threshold.max(rounding)))
             .flatten();
-        Some(Draft {
-            message: eased.unwrap_or(message),
+        Some(Outgoing {
+            message: damped.unwrap_or(message),
             stiffness,
             force,
             is_news: has_moved || shift.reshaped,
-            is_partial: eased.is_some(),
+            is_partial: damped.is_some(),
         })
     }
 }
