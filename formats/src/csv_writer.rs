@@ -1,4 +1,4 @@
-//! Writes CSV that spreadsheets and this crate's readers both take as meant.
+//! Writes CSV that both spreadsheets and this crate's readers read back unchanged.
 
 use std::io::{self, Write};
 
@@ -53,7 +53,7 @@ fn spell(cell: Cell) -> String {
     }
 }
 
-/// Quotes whatever a reader that detects separators and comments could take for one.
+/// Quotes text that a reader could mistake for a separator, a comment or padding.
 fn quote(text: &str) -> String {
     let needs_quotes = text.contains([',', ';', '|', '\t', '"', '\n', '\r'])
         || text.starts_with(['#', '`'])

@@ -1,4 +1,4 @@
-//! The one error of every reader.
+//! The error type of all readers.
 
 use std::fmt::Display;
 use std::path::Path;

@@ -12,7 +12,7 @@ pub(crate) fn restore(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|text| needs_apostrophe(text)).unwrap_or(cell)
 }
 
-/// Text that only looks defused gets another apostrophe, or restoring it would change it.
+/// Text that already looks escaped gets another apostrophe, or unescaping would change it.
 fn needs_apostrophe(text: &str) -> bool {
     let bare = text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace());
     let is_negative_number = || text.starts_with('-') && text.parse().is_ok_and(f64::is_finite);

@@ -1,7 +1,7 @@
 //! The Matrix Market exchange format: a banner, a line of sizes, and then an entry to a line.
 //!
-//! Nothing is allocated on the word of the header. The entries are read first, and the matrix is
-//! built only once the file has proved to hold them.
+//! Nothing is allocated from the sizes in the header alone. The entries are read first, and the
+//! matrix is built only once the file has proved to hold them.
 
 mod entries;
 mod header;
@@ -38,7 +38,7 @@ pub fn read_matrix(path: &Path) -> Result<Sparse, Error> {
     Ok(without_zeros(Sparse::from_entries(header.rows, header.columns, &entries)))
 }
 
-/// Duplicates may cancel.
+/// Drops the zeros that are left where duplicates cancel.
 fn without_zeros(matrix: Sparse) -> Sparse {
     if !matrix.values().contains(&0.0) {
         return matrix;
@@ -48,7 +48,8 @@ fn without_zeros(matrix: Sparse) -> Sparse {
     Sparse::from_entries(matrix.height(), matrix.width(), &kept)
 }
 
-/// An empty row costs memory too, so a few bytes must not be able to ask for many millions.
+/// Whether the order is far above the number of entries. Empty rows cost memory too, so a tiny file
+/// must not be able to declare many millions.
 fn is_hollow(order: usize, entries: usize) -> bool {
     const ALWAYS_AFFORDABLE: usize = 1_000_000;
     const MAX_ROWS_PER_ENTRY: usize = 10;

@@ -1,7 +1,7 @@
 //! Linear programs in the MPS format, fixed or free.
 //!
-//! `cards` splits lines into words, `sections` tells headers from data, and `draft` gathers what
-//! the data says into a model.
+//! `fields` splits lines into words, `sections` tells headers from data, and `builder` collects the
+//! data into a model.
 
 mod bounds;
 mod cards;
@@ -24,17 +24,17 @@ pub struct Mps {
     pub rows: Vec<String>,
     /// The names of its columns.
     pub columns: Vec<String>,
-    /// The columns that the file makes integer or semi-continuous, rising.
+    /// The columns that the file makes integer or semi-continuous, in ascending order.
     pub discrete: Vec<usize>,
-    /// Where programs differ on what the file means, the reading that was taken.
+    /// A note for each point on which MPS readers differ, with the interpretation used here.
     pub notes: Vec<String>,
 }
 
 /// Reads a model of at least one column. Anything that it could not honour is refused.
 pub fn read_mps(path: &Path) -> Result<Mps, Error> {
     let text = read_text(path)?;
-    // Nothing in a file tells its layout. Fixed goes first, as only it sees spaces in names, and
-    // it gives up at the first line that strays from its columns.
+    // A file does not declare its layout. Fixed is tried first, as only it allows spaces in names,
+    // and it fails at the first line that does not fit its columns.
     let read = sections::read(&text, Layout::Fixed).or_else(|fixed| {
         let further = |free: Fault| if fixed.line > free.line { fixed } else { free };
         sections::read(&text, Layout::Free).map_err(further)

@@ -1,4 +1,4 @@
-//! How every writer spells a number.
+//! The number format of all writers.
 
 use std::fmt;
 

@@ -9,9 +9,9 @@
 //! The outer regions `α` hold the factors `ψ`, and the inner regions `β` are their overlaps, with
 //! counting numbers `c`. Without loops the minimum is `−log Z`, and the beliefs are the marginals.
 //!
-//! Before the job, `model` puts in the evidence, `regions` builds the graph and `cut` deals it out.
-//! On the nodes, `support` removes impossible states, `beliefs` makes the one update that all
-//! methods share, and `propagation` and `cccp` are the loops around it.
+//! Before the job, `model` conditions on the evidence, `regions` builds the graph and `cut` splits
+//! it into shards. On the nodes, `support` removes impossible states, `beliefs` makes the one
+//! update that all methods share, and `propagation` and `cccp` are the loops around it.
 
 mod answer;
 mod ascent;

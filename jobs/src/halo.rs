@@ -13,7 +13,7 @@ use crate::team::Team;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Halo {
     pub(crate) own: usize,
-    /// By rank, rising.
+    /// Sorted by rank.
     pub(crate) borders: Vec<Border>,
 }
 
@@ -48,7 +48,7 @@ impl Halo {
         self.exchange(team, own, ghosts).await;
     }
 
-    /// The same where the ghosts are kept apart from the `own` entries.
+    /// Like [`Self::spread`], with the ghosts in a vector apart from the `own` entries.
     pub(crate) async fn fetch(&self, team: &mut Team, own: &[f64], ghosts: &mut Vec<f64>) {
         ghosts.resize(self.width() - self.own, 0.0);
         self.exchange(team, own, ghosts).await;

@@ -1,4 +1,4 @@
-//! What the interior-point methods share.
+//! Complementary pairs and step lengths, shared by the interior-point methods.
 //!
 //! Each keeps pairs of a primal slack `s` and its multiplier `z` positive, and drives the gap
 //! `Σ s z` to zero. A Newton direction that aims at the point `s z = μ` of the central path obeys
@@ -64,7 +64,7 @@ impl Pairs {
         add_scaled(&mut self.multipliers, lengths.dual, &direction.multipliers);
     }
 
-    /// What lies along `direction` for the pairs of all nodes, in one reduction.
+    /// The gap along `direction` and the longest feasible step, over all nodes, in one reduction.
     pub(crate) async fn look(&self, direction: &Pairs, team: &mut Team) -> Outlook {
         let mut sums = [
             self.slacks.len() as f64,

@@ -1,4 +1,4 @@
-//! What a kind of job provides, and how one can end without an answer.
+//! The trait that every kind of job implements, and the ways in which a job can fail.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! Which node holds which entries of a vector. It serves to cut a problem, and no node sees it.
+//! Which node holds which entries of a vector. Used only while a problem is cut, never on a node.
 
 use std::collections::BTreeMap;
 
@@ -8,10 +8,10 @@ use crate::halo::{Border, Halo};
 #[derive(Debug)]
 pub struct Layout<'a> {
     owners: &'a [u32],
-    /// Each entry's place among its owner's.
+    /// Each entry's index among its owner's entries.
     places: Vec<u32>,
     own: Vec<Vec<u32>>,
-    /// `(owner, entry)`, rising.
+    /// `(owner, entry)`, sorted.
     ghosts: Vec<Vec<(u32, u32)>>,
 }
 
@@ -38,7 +38,7 @@ impl<'a> Layout<'a> {
         Self { owners, places, own, ghosts }
     }
 
-    /// The entries that a node owns, rising.
+    /// The entries that a node owns, in ascending order.
     pub fn own(&self, rank: usize) -> &[u32] {
         &self.own[rank]
     }

@@ -2,7 +2,7 @@
 //!
 //! After Bickson, Tock, Shental and Dolev (2008), each Newton step is a linear system that the mesh
 //! solves. Every row `i` of a [`Model`] gets a variable of its own, for its activity, which takes
-//! over the row's bounds. That leaves the one form that the nodes know:
+//! over the row's bounds. The nodes work only on the resulting standard form:
 //!
 //! ```text
 //! minimise c·x    subject to    A x = 0,    l ≤ x ≤ u
@@ -67,7 +67,7 @@ impl Interval {
         -greater(-greater(value, self.lower), -self.upper)
     }
 
-    /// The end at which `slope · x` is least.
+    /// The bound at which `slope · x` is least.
     fn downhill(self, slope: f64) -> f64 {
         if slope > 0.0 { self.lower } else { self.upper }
     }
@@ -85,12 +85,12 @@ pub enum Method {
     AffineScaling,
 }
 
-/// What the user asked for.
+/// The options of a linear program's job.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Options {
     /// The method.
     pub method: Method,
-    /// What each of the [`Errors`] may be.
+    /// The limit on each of the [`Errors`].
     pub tolerance: f64,
 }
 
@@ -101,9 +101,10 @@ pub struct Shard {
     constraints: Constraints,
     /// The own columns.
     columns: Vec<Column>,
-    /// For each own row, what a violation is measured against.
+    /// For each own row, the scale that its violation is divided by.
     row_units: Vec<f64>,
-    /// The objective's constant, and what its error is measured against when it is near zero.
+    /// The objective's constant, and the scale of the objective's error when the objective is near
+    /// zero.
     constant: f64,
     objective_unit: f64,
 }
@@ -112,16 +113,17 @@ pub struct Shard {
 struct Column {
     cost: f64,
     range: Interval,
-    /// What an error in its reduced cost is measured against, besides the cost.
+    /// The scale of an error in its reduced cost, to which the cost's magnitude is added.
     unit: f64,
 }
 
-/// How a search ended, and what its vectors then are. The order is the encoding.
+/// The termination status, which says what the vectors mean. The order is the encoding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
     /// The values and the duals are optimal, within the tolerance.
     Optimal,
-    /// The duals weigh the rows into one that no point within the bounds can meet.
+    /// The duals are a Farkas certificate: they combine the rows into one that no point within the
+    /// bounds can meet.
     Infeasible,
     /// The values are not zero where a lower bound lies above its upper one.
     CrossedBounds,
@@ -131,7 +133,7 @@ pub enum Ending {
     Stalled,
 }
 
-/// How the search went. It is the same on every node.
+/// The status, errors and steps of a solve. It is the same on every node.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Account {
     /// How it ended.
@@ -156,7 +158,7 @@ pub struct Part {
 /// The answer, in the model's own units and sense. [`Ending`] says which vectors count.
 #[derive(Clone, Debug)]
 pub struct Solution {
-    /// How the search went.
+    /// The status, errors and steps.
     pub account: Account,
     /// The value of each column.
     pub values: Vec<f64>,

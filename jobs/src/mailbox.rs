@@ -1,4 +1,4 @@
-//! Where a job and whatever carries its parcels meet. The two may be on different threads.
+//! The queues between a job and the transport of its parcels. The two may be on different threads.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -10,17 +10,17 @@ use crate::team::node_name;
 const MAX_PARCELS: usize = 1 << 16;
 const MAX_NUMBERS: usize = 1 << 27;
 
-/// The carrier's side of a [`Team`](crate::Team). Parcels must arrive once each, and in order.
+/// The transport's side of a [`Team`](crate::Team). Parcels must arrive once each, and in order.
 #[derive(Clone, Debug)]
 pub struct Mailbox(Arc<Mutex<Post>>);
 
 #[derive(Debug)]
 struct Post {
-    /// By rank, rising.
+    /// Sorted by rank.
     incoming: Vec<Queue>,
     outgoing: Vec<(usize, Vec<f64>)>,
     carrier: Waker,
-    /// The job, if it is waiting, and the one rank that it waits for, if it is only one.
+    /// The job's waker while it waits, with the awaited rank if there is exactly one.
     job: Option<(Waker, Option<usize>)>,
     fault: Option<String>,
     is_closed: bool,

@@ -46,18 +46,18 @@ pub enum Method {
     },
 }
 
-/// What to run, and how far.
+/// The method and its tolerance.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     /// The method.
     pub method: Method,
-    /// The duality gap a flow to reach. Without it, the default or a billionth of what the
-    /// flows pay, whichever is greater, so that rounding is never in the way.
+    /// The duality gap per flow to reach. Without it, the default or a billionth of what the flows
+    /// pay, whichever is greater, so that rounding never prevents convergence.
     pub tolerance: Option<f64>,
 }
 
 impl Settings {
-    /// The gap a flow, unless a tolerance is given.
+    /// The gap per flow, unless a tolerance is given.
     pub const DEFAULT_TOLERANCE: f64 = 1e-6;
 }
 
@@ -82,7 +82,7 @@ pub struct Part {
     report: Report,
 }
 
-/// How a solve went. It is the same on every node.
+/// The objective, the gap and the steps of a solve. It is the same on every node.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Report {
     /// The total utility of the rates.

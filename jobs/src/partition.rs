@@ -10,7 +10,7 @@ use crate::sparse::Sparse;
 
 /// How far a part's weight may be from the mean, where single vertices are light enough.
 const IMBALANCE: f64 = 0.03;
-/// No search is worth its time when the cut has less than this share of all strength.
+/// The multilevel search is skipped if the given order cuts less than this share of all strength.
 const TINY_CUT: f64 = 0.005;
 
 /// The part, below `parts`, of each vertex. No part is empty while there are enough vertices.
@@ -72,7 +72,7 @@ fn is_balanced(owners: &[u32], weights: &[i64], parts: usize) -> bool {
     loads.into_iter().all(|load| load as f64 <= limit)
 }
 
-/// What a partition cuts, and out of how much.
+/// The strength that a partition cuts, and the graph's totals.
 #[derive(Default)]
 struct Cut {
     strength: i64,
@@ -89,7 +89,8 @@ impl Cut {
         })
     }
 
-    /// A connected graph loses at least `parts - 1` links, and a chain no more than that.
+    /// Whether the cut is too small to be worth improving. A connected graph loses at least
+    /// `parts - 1` edges, and a chain no more than that.
     fn is_tiny(&self, vertices: usize, parts: usize) -> bool {
         let (cut, total) = (self.strength as f64, self.total_strength as f64);
         let may_be_connected = self.total_links + 1 >= vertices;

@@ -204,7 +204,7 @@ impl Sparse {
             while at < *end
                 && let Some((j, value)) = entries.next()
             {
-                // The test that an index needs anyway tells the two parts apart.
+                // The comparison doubles as the bounds check on `head`.
                 let j = *j as usize;
                 sum += value * if j < head.len() { head[j] } else { tail[j - head.len()] };
                 at += 1;
@@ -214,7 +214,7 @@ impl Sparse {
     }
 }
 
-/// Adds up a row of many terms in few columns, in time that follows the number of terms.
+/// A sparse accumulator: sums a row's terms by column, in time proportional to the number of terms.
 pub(crate) struct RowSum {
     entries: Vec<(u32, f64)>,
     /// Where each column was last put in `entries`, in this row or an earlier one.

@@ -1,4 +1,4 @@
-//! A job's view of the other nodes: parcels to neighbours, and reductions over a tree.
+//! A job's communicator: parcels (vectors of numbers) to neighbours, and all-reduce over a tree.
 //!
 //! Nodes are numbered by *rank*, from 0. Each works out its place in the tree from its rank alone,
 //! so the tree spans the nodes even where their shards share nothing, and its depth grows as the
@@ -23,7 +23,7 @@ pub struct Team {
     mailbox: Mailbox,
 }
 
-/// The ranks that a node is linked to, rising: its `neighbours`, its parent and its children.
+/// The ranks that a node is linked to, sorted: its `neighbours`, its parent and its children.
 pub fn links(rank: usize, size: usize, mut neighbours: Vec<usize>) -> Vec<usize> {
     neighbours.extend(parent(rank).into_iter().chain(children(rank, size)));
     neighbours.sort_unstable();
@@ -31,7 +31,7 @@ pub fn links(rank: usize, size: usize, mut neighbours: Vec<usize>) -> Vec<usize>
     neighbours
 }
 
-/// What users call the node of this rank. They count from 1.
+/// The name by which users know the node of this rank. Names count from 1.
 pub fn node_name(rank: usize) -> String {
     format!("node-{}", rank + 1)
 }
@@ -45,7 +45,8 @@ fn children(rank: usize, size: usize) -> Range<usize> {
 }
 
 impl Team {
-    /// The two sides of a node with these [`links`]. `carrier` is woken when there is post.
+    /// The job's and the transport's sides of a node with these [`links`]. `carrier` is woken when
+    /// there are parcels to send or a fault to report.
     pub fn new(rank: usize, size: usize, links: &[usize], carrier: Waker) -> (Self, Mailbox) {
         let mailbox = Mailbox::new(links, carrier);
         (Self { rank, size, mailbox: mailbox.clone() }, mailbox)
@@ -76,7 +77,7 @@ impl Team {
         }
     }
 
-    /// The same, if it has come.
+    /// Like [`Self::receive`], but `None` if the parcel has not arrived.
     pub(crate) fn try_receive(&mut self, from: usize, length: usize) -> Option<Vec<f64>> {
         self.mailbox.take(from, length)
     }
@@ -123,7 +124,7 @@ impl Team {
     }
 }
 
-/// A lone node never has to wait, yet must give its driver the chance to stop it.
+/// Yields once. A lone node never has to wait, but its driver needs a chance to stop it.
 async fn pause() {
     let mut has_paused = false;
     poll_fn(|context| {

@@ -23,7 +23,7 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }
 
-/// Unlike `f64::max`, it does not hide a NaN.
+/// The greater of two numbers. Unlike `f64::max`, it propagates NaN.
 pub(crate) fn greater(a: f64, b: f64) -> f64 {
     if a > b || a.is_nan() { a } else { b }
 }

@@ -60,7 +60,8 @@ fn visit(
     let mut places = array_places(header);
     let (mut words, mut count) = (Vec::new(), 0);
     while lines.read(&mut words).is_some() {
-        // Several values on a line of a matrix might be a row or a column. In a vector it is all one.
+        // Several values on a line of a matrix might be a row or a column. In a vector both mean
+        // the same.
         let width = if is_array && header.is_vector() { 1 } else { words.len() };
         for words in words.chunks(width) {
             if count == header.entries {
@@ -94,7 +95,7 @@ fn truncated(header: &Header, lines: &Lines, count: u64) -> Error {
     ))
 }
 
-/// An array runs down each column in turn, and holds only the lower triangle of a symmetry.
+/// An array runs down each column in turn. With a symmetry, it holds only the lower triangle.
 fn array_places(header: &Header) -> impl Iterator<Item = (u32, u32)> {
     (0..header.columns as u32).flat_map(|column| {
         let top = match header.kind.symmetry {

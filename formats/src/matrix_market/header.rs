@@ -8,7 +8,7 @@ use crate::error::quoted;
 const MAX_ORDER: u64 = 50_000_000;
 const EXAMPLE: &str = "%%MatrixMarket matrix coordinate real general";
 
-/// What a file says of itself.
+/// A file's banner and sizes.
 pub(super) struct Header {
     pub(super) kind: Kind,
     pub(super) rows: usize,
@@ -138,7 +138,8 @@ impl Kind {
         };
         let symmetry = match word(3) {
             "general" => Symmetry::General,
-            // One triangle of a matrix would pass for all of it, so only a vector may say nothing.
+            // One triangle could be mistaken for the whole matrix, so only a vector may omit the
+            // symmetry.
             "" if indices == 1 => Symmetry::General,
             "symmetric" | "hermitian" => Symmetry::Symmetric,
             "skew-symmetric" => Symmetry::Skew,

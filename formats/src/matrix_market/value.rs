@@ -1,4 +1,4 @@
-//! Numbers as the programs that write matrices spell them.
+//! Parses numbers in the notations of the programs that write matrices.
 
 use crate::error::quoted;
 use crate::table::{is_number, unambiguous};

@@ -14,7 +14,7 @@ pub(super) enum Relation {
     AtLeast,
 }
 
-/// What has been said about a row.
+/// A row's type, right-hand side and range, as read so far.
 pub(super) struct Row {
     pub(super) relation: Relation,
     pub(super) rhs: Option<f64>,
@@ -48,7 +48,7 @@ impl Row {
     }
 }
 
-/// What has been said about a column.
+/// A column's bounds and integrality, as read so far.
 #[derive(Default)]
 pub(super) struct Column {
     lower: Option<f64>,

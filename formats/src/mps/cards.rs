@@ -8,7 +8,7 @@ use crate::table::{is_number, unambiguous};
 
 /// The columns, from 0, of the six fields: code, name, name, number, name, number.
 const FIELDS: [Range<usize>; 6] = [1..3, 4..12, 14..22, 24..36, 39..47, 49..61];
-/// From here on a punched card had its serial number.
+/// The columns of a punched card's serial number, which are ignored.
 const SERIAL: Range<usize> = 72..80;
 /// Writers spell infinity as 1e20 or 1e30.
 const INFINITE: f64 = 1e20;
@@ -17,12 +17,12 @@ const INFINITE: f64 = 1e20;
 pub(super) enum Layout {
     /// Fields lie in set columns, and names may hold spaces.
     Fixed,
-    /// White space parts the fields.
+    /// White space separates the fields.
     Free,
 }
 
 impl Layout {
-    /// The fields that are not blank. In the fixed layout the first name is there even if it is.
+    /// The fields that are not blank. The fixed layout also returns a blank first name.
     pub(super) fn words(self, line: &str) -> Result<Vec<&str>, String> {
         match self {
             Self::Free => Ok(line.split_whitespace().collect()),

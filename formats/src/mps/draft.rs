@@ -1,4 +1,4 @@
-//! The model as far as it has been read. Each section has a method that takes a line's words.
+//! Builds the model line by line. Each section has a method that takes a line's words.
 
 mod finish;
 
@@ -163,7 +163,8 @@ impl<'a> Draft<'a> {
         })
     }
 
-    /// After the first `least` words, a dollar that starts no name starts a comment.
+    /// Drops a trailing comment: after the first `least` words, one that starts with `$` and names
+    /// no row.
     fn without_comment<'w>(&self, words: &'w [&'a str], least: usize) -> &'w [&'a str] {
         let is_comment = |word: &&str| word.starts_with('$') && self.rows.find(word).is_none();
         words.iter().skip(least).position(is_comment).map_or(words, |at| &words[..least + at])
@@ -174,7 +175,7 @@ fn misshapen(section: &str, form: &str) -> String {
     format!("a line of {section} needs {form}; correct it, and keep spaces out of names")
 }
 
-/// Fills a `slot` that is empty or agrees.
+/// Sets `slot`, and fails if it already holds a different value.
 fn once<T: Copy + PartialEq>(
     slot: &mut Option<T>,
     value: T,

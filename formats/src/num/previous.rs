@@ -1,4 +1,4 @@
-//! An earlier result of `gaussmesh num`, as JSON or CSV, matched to today's problem by name.
+//! An earlier result of `gaussmesh num`, as JSON or CSV, matched to the current problem by name.
 
 use std::collections::HashMap;
 use std::path::Path;

@@ -11,7 +11,7 @@ use super::{check_entries, repeated};
 use crate::error::quoted;
 use crate::{Error, read_text};
 
-/// The most sources of demands times nodes and links, since each source searches them all.
+/// The limit on demand sources × (nodes + links), since each source searches the whole network.
 const MAX_SEARCH: usize = 1_000_000_000;
 
 /// Which of a link's numbers is its capacity.
@@ -19,11 +19,11 @@ const MAX_SEARCH: usize = 1_000_000_000;
 pub enum Capacity {
     /// The pre-installed capacity.
     Installed,
-    /// That of the largest module that could be installed.
+    /// The capacity of the largest module that could be installed.
     Module,
 }
 
-/// What a network file leaves open.
+/// The choices that an SNDlib file leaves to its reader.
 #[derive(Clone, Copy, Debug)]
 pub struct Conventions {
     /// Where capacities come from.
@@ -32,7 +32,7 @@ pub struct Conventions {
     pub is_duplex: bool,
     /// Whether a demand's value is its flow's weight, which otherwise is 1.
     pub weighs_by_demand: bool,
-    /// That of every flow's utility.
+    /// The α of every flow's utility.
     pub alpha: f64,
 }
 

@@ -92,7 +92,7 @@ fn is_blank(c: char) -> bool {
 struct Parser<'a, T: Iterator> {
     path: &'a Path,
     tokens: Peekable<T>,
-    /// That of the last token taken.
+    /// The line of the last token taken.
     line: usize,
     network: Network<'a>,
     nodes: Names,
@@ -204,7 +204,7 @@ impl<'a, T: Iterator<Item = Token<'a>>> Parser<'a, T> {
         Ok(items)
     }
 
-    /// A node's position and options.
+    /// Skips a node's position and options.
     fn skip_lists(&mut self) -> Result<(), Error> {
         while self.tokens.peek().is_some_and(|token| token.text == "(") {
             self.list(|parser| parser.word("a coordinate").map(drop))?;
@@ -221,7 +221,7 @@ impl<'a, T: Iterator<Item = Token<'a>>> Parser<'a, T> {
         self.take(what, |text| text.parse().ok().filter(|it: &f64| it.is_finite()))
     }
 
-    /// The next token, which `read` must take for `what` belongs there.
+    /// Parses the next token with `read`. `what` names the expected item in an error.
     fn take<V>(&mut self, what: &str, read: impl Fn(&'a str) -> Option<V>) -> Result<V, Error> {
         let Some(Token { text, line }) = self.tokens.next() else {
             return Err(self.fault(format!("the file ends before {what}; copy it again, whole")));

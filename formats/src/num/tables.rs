@@ -85,7 +85,8 @@ impl<'a> Links<'a> {
         Ok(Self { path, links: table.non_empty(links, "links")?, names })
     }
 
-    /// The links between the spaces of a cell. Other marks part them too, unless a name has one.
+    /// Parses a route: link names separated by spaces. `,`, `;` and `|` separate them too, unless
+    /// the whole word is a link's name.
     fn route(&self, cell: &str) -> Result<Vec<u32>, String> {
         let mut route = Vec::new();
         for word in as_name(cell).split_whitespace() {

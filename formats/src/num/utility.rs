@@ -1,4 +1,4 @@
-//! How a utility is spelt. Each spelling stands for an α.
+//! Parses the name of a utility into its α.
 
 use gaussmesh_solver::limits::{self, RangeError};
 
@@ -29,7 +29,7 @@ pub(super) fn alpha_of(text: &str) -> Result<Option<f64>, String> {
     }
 }
 
-/// Demand goes as the power `−1/α` of the price, and the price as the power `−α` of the rate.
+/// Limits α, since demand is the power `−1/α` of the price, and price the power `−α` of the rate.
 pub(super) fn check_alpha(alpha: f64) -> Result<f64, RangeError> {
     if alpha == 0.0 { Ok(0.0) } else { limits::within("alpha, unless 0,", alpha, 0.01, 50.0) }
 }

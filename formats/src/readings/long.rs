@@ -1,4 +1,4 @@
-//! Readings with a row each, of time, name and value.
+//! The long layout: one reading a row, as time, name and value.
 
 use std::collections::HashMap;
 

@@ -61,7 +61,7 @@ fn time(table: &Table, row: &Row, columns: &[usize]) -> Result<String, Error> {
     Ok(parts.join(" "))
 }
 
-/// Whether the first column is empty or counts the rows from 0, and so tells no time.
+/// Whether the first column is empty or counts the rows from 0, and so holds no times.
 fn index_only_counts(table: &Table) -> bool {
     let mut rows = table.rows().map_while(Result::ok).enumerate();
     rows.all(|(count, row)| row.cell(0).is_empty() || row.cell(0).parse() == Ok(count))

@@ -7,7 +7,8 @@ use crate::Sensor;
 use crate::error::quoted;
 use crate::table::{as_name, heading};
 
-/// The sensors by name. It forgives what spreadsheets change, where that leaves no doubt.
+/// Finds sensors by name. It tolerates changes of case, leading zeros and units, if the match is
+/// unique.
 pub(super) struct Roster<'s> {
     sensors: &'s [Sensor],
     exact: HashMap<&'s str, usize>,

@@ -1,4 +1,4 @@
-//! Readings with a row per time and a column per sensor.
+//! The wide layout: a row per time and a column per sensor.
 
 use std::collections::HashMap;
 
@@ -29,7 +29,7 @@ pub(super) fn read(table: &Table, header: &Row, roster: &mut Roster) -> Result<V
         (0..roles.len()).filter(|column| roles[*column] == Role::Time).collect();
     let numbers = Numbers::new(table, |column| matches!(roles.get(column), Some(Role::Sensor(_))));
     let mut steps = Vec::new();
-    // Rows of bare separators are steps only if the rows are the clock, and data follows them.
+    // Rows of bare separators are steps only if there is no time column, and data follows them.
     let mut empty_rows = 0;
     for row in table.all_rows() {
         let row = row?;

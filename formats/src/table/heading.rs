@@ -1,6 +1,6 @@
 //! The words that head columns, and how loosely they are matched.
 
-/// The headings that one kind of column goes by, best first, as [`key`] spells them.
+/// The accepted headings of one kind of column, best first, in the form that [`key`] returns.
 pub(crate) type Synonyms = &'static [&'static str];
 
 #[rustfmt::skip]
@@ -60,8 +60,8 @@ pub(crate) fn is(heading: &str, synonyms: Synonyms) -> bool {
     synonyms.contains(&key(heading).as_str())
 }
 
-/// Whether `heading` is one slip away from `word`. The first letter counts, so that `heading` and
-/// `height` are not taken for `reading` and `weight`.
+/// Whether `heading` is one edit away from `word`. The first letters must match, so that `heading`
+/// and `height` are not taken for `reading` and `weight`.
 pub(crate) fn is_misspelt(heading: &str, word: &str) -> bool {
     let key = key(heading);
     key.len() <= word.len() + 1

@@ -22,7 +22,7 @@ use self::rows::{Rows, SPACES};
 use crate::error::quoted;
 use crate::{Error, formula};
 
-/// The way out of a fault that a row of units or a footnote would cause.
+/// The advice added to errors that a row of units or a footnote would cause.
 pub(crate) const OR_COMMENT: &str = "or start the line with # if it is not data";
 
 /// A row costs more memory than its text, so the size of the file does not bound that enough.
@@ -69,7 +69,7 @@ impl<'a> Table<'a> {
         self.header.as_ref()
     }
 
-    /// Whether an empty cell would leave no trace in this table.
+    /// Whether spaces separate the cells, so that an empty cell cannot be seen.
     pub(crate) fn is_spaced(&self) -> bool {
         self.separator == SPACES
     }
@@ -136,7 +136,8 @@ impl<'a> Table<'a> {
         Ok(None)
     }
 
-    /// The same for a column that may be missing, whose values a slip of the pen must not lose.
+    /// Like [`Self::column`], for an optional column. A nearly matching heading is an error, so
+    /// that a typo does not silently drop the values.
     pub(crate) fn optional_column(&self, synonyms: Synonyms) -> Result<Option<usize>, Error> {
         let (found, meant) = (self.column(synonyms)?, synonyms[0]);
         let Some(header) = self.header.as_ref().filter(|_| found.is_none()) else {

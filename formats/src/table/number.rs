@@ -1,6 +1,6 @@
 //! Numbers as people write them: with either decimal mark, grouped digits or a typographic minus.
 
-/// What the text of one cell says, before the rest of the file is consulted.
+/// The possible values of one cell, before the rest of the file is consulted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Spelling {
     /// One possible value, and the marks that it shows in use.

@@ -13,7 +13,7 @@ use crate::error::quoted;
 pub(crate) struct Numbers<'t> {
     table: &'t Table<'t>,
     is_numeric: Box<dyn Fn(usize) -> bool + 't>,
-    /// Takes a pass over the file, so it waits for the first ambiguous number.
+    /// Finding these takes a pass over the file, so it is put off until the first ambiguous number.
     marks: OnceCell<Marks>,
 }
 

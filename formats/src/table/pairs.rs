@@ -1,4 +1,4 @@
-//! What the tables whose rows join two nodes have in common.
+//! Finds the columns of tables whose rows join two nodes.
 
 use super::heading::{self, FROM, Synonyms, TO};
 use super::{Row, Table};
@@ -33,7 +33,7 @@ impl<const N: usize> PairColumns<N> {
     }
 }
 
-/// Nodes may well be called `source` and `target`: a row that carries on a list is no header.
+/// Nodes may be called `source` and `target`, so a row that continues a list is not a header.
 fn is_header(row: &Row, above: &[Row]) -> bool {
     let has = |synonyms| row.filled().any(|cell| heading::is(cell, synonyms));
     let carries_on =

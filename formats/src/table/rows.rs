@@ -146,7 +146,8 @@ impl<'a> Rows<'a> {
         self.rest.strip_prefix(self.separator).map(|rest| self.rest = rest).is_some()
     }
 
-    /// If not, as in `"Old" mill`, the quotes are part of the text.
+    /// Whether the cell ends after its closing quote. If not, as in `"Old" mill`, the quotes are
+    /// text.
     fn ends_quoted_cell(&self, after: &str) -> bool {
         let next = if self.separator == SPACES { after } else { self.unpadded(after) };
         next.chars().next().is_none_or(|c| self.ends_cell(c))
@@ -191,7 +192,7 @@ fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\0' | '\x1a' | '\u{200b}' | '\u{feff}')
 }
 
-/// A spreadsheet's error values start with `#` too, and their rows must not vanish.
+/// Whether `text` is a comment. A spreadsheet's error values start with `#` too, but are data.
 fn is_comment(text: &str) -> bool {
     const ERROR_VALUES: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
     text.strip_prefix('#').is_some_and(|rest| !ERROR_VALUES.iter().any(|e| rest.starts_with(e)))

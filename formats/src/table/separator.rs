@@ -49,12 +49,12 @@ fn evenness(sample: &[Row]) -> Option<usize> {
     Some(sample.iter().filter(|row| row.cells.len() == usual).count())
 }
 
-/// As in `roof 1,5 2,5`.
+/// Whether every comma is part of a number, as in `roof 1,5 2,5`.
 fn commas_are_decimal(spaced: &[Row]) -> bool {
     spaced.iter().flat_map(Row::filled).filter(|cell| cell.contains(',')).all(is_number)
 }
 
-/// As in a table lined up by hand, with as many tabs and spaces as each row needed.
+/// Whether tabs are only padding, as in a table lined up by hand with tabs and spaces.
 fn tabs_only_align(tabbed: &[Row], spaced: &[Row]) -> bool {
     let is_even = |rows: &[Row]| rows.iter().all(|row| row.cells.len() == rows[0].cells.len());
     is_even(spaced) && !is_even(tabbed)

@@ -53,7 +53,7 @@ fn line_at(bytes: &[u8], offset: usize) -> usize {
 }
 
 impl Wide {
-    /// Without a mark, digits and separators give the encoding away: their high bytes are zero.
+    /// Without a byte-order mark, the zero high bytes of digits and separators reveal the encoding.
     fn detect(head: &[u8]) -> Option<Self> {
         let zero_at = |offset: usize, width: usize| {
             let zeros = head.chunks_exact(width).filter(|unit| unit[offset] == 0).count();
@@ -116,7 +116,8 @@ fn guess_code_page(bytes: &[u8]) -> &'static Encoding {
     detector.guess(None, false)
 }
 
-/// Reading such a file in a code page would garble all its sound letters to save a stray one.
+/// Whether the file is UTF-8 with a few invalid bytes. Decoding it in a code page would garble all
+/// its valid letters.
 fn is_damaged_utf8(bytes: &[u8]) -> bool {
     let (mut sound, mut stray) = (0, 0);
     for chunk in bytes.utf8_chunks() {

@@ -11,7 +11,8 @@ use crate::error::quoted;
 use crate::table::unambiguous;
 use crate::{Error, read_text};
 
-/// The most states of all variables together. A variable in no factor has no table to vouch for it.
+/// The most states of all variables together. A variable in no factor has no table, so the file's
+/// size does not bound its states.
 const MAX_STATES: usize = 1 << 24;
 /// How many lines of title may come before the type.
 const MAX_TITLE_LINES: usize = 20;

@@ -1,14 +1,14 @@
-//! What the nodes hand back, and how it is put together.
+//! The nodes' results, and their assembly into one answer.
 
 use serde::{Deserialize, Serialize};
 
 use super::options::Method;
 use crate::job::Failed;
 
-/// How a method fared. Every node has the same report.
+/// Iteration counts and convergence of a method. Every node has the same report.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Report {
-    /// What ran last.
+    /// The method that ran last.
     pub method: Method,
     /// Sweeps for BP and GBP, and outer steps for CCCP.
     pub iterations: usize,
@@ -49,11 +49,11 @@ pub struct Part {
     pub(super) report: Report,
 }
 
-/// What it takes, besides the parts, to give the answer.
+/// The data needed, besides the nodes' parts, to assemble the answer.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Assembly {
     pub(super) cardinalities: Vec<usize>,
-    /// The state of each variable that no node has to find.
+    /// The state of each variable that is observed or has only one.
     pub(super) known: Vec<Option<usize>>,
     /// Whether the region graph has no loop, so that a converged answer is exact.
     pub is_exact: bool,
@@ -71,7 +71,7 @@ pub struct Assembly {
 pub struct Answer {
     /// Each variable's distribution. It means nothing if the report has failed.
     pub marginals: Vec<Vec<f64>>,
-    /// How the method fared.
+    /// Iteration counts and convergence.
     pub report: Report,
 }
 

@@ -1,8 +1,9 @@
-//! CCCP's inner loop: with the tangents fixed, sweeps climb the dual of a convex problem.
+//! CCCP's inner loop: with the tangents fixed, sweeps maximise the dual of a convex problem.
 //!
-//! Around a loop of nearly rigid couplings the dual is almost flat, and plain sweeps close in only
-//! as `1/t`. So each sweep starts a whole move further on, for as long as it pulls the same way.
-//! One that ends lower than the last is undone, which keeps the climb monotone.
+//! Around a loop of nearly rigid couplings the dual is almost flat, and plain sweeps converge only
+//! as `1/t`. So each sweep starts from the multipliers extrapolated by their whole last move, while
+//! successive moves point the same way. An extrapolated sweep that lowers the dual is undone, which
+//! keeps the ascent monotone.
 
 use super::answer::Report;
 use super::beliefs::{Beliefs, Energies};
@@ -10,17 +11,17 @@ use super::options::Options;
 use crate::job::{Failed, Failure};
 use crate::team::Team;
 
-/// How much of its last move a sweep starts with. Just above one, speed grows exponentially along
-/// a flat valley. Much more would shake the steep directions.
+/// The multiple of the last move by which a sweep's start is extrapolated. Just above one, speed
+/// grows exponentially along a flat valley. Much more would make the steep directions oscillate.
 const PACE: f64 = 1.01;
 
-/// A disagreement that neither rounding nor a slow tail explains.
+/// A disagreement too large to be rounding or slow convergence.
 const FAR_APART: f64 = 1e-3;
 
-/// Where a sweep has left all the nodes.
+/// The energies and the disagreement after a sweep, reduced over all nodes.
 pub(super) struct Level {
     pub(super) free_energy: f64,
-    /// How far rounding may have moved the energies.
+    /// A bound on the rounding error of the energies.
     pub(super) rounding: f64,
     pub(super) disagreement: f64,
     dual: f64,

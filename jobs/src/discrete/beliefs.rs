@@ -23,8 +23,8 @@ use super::table::normalise;
 use crate::team::Team;
 use crate::vector::greater;
 
-/// On loops with hard zeros a logarithm can double at every sweep. Here it is held, long after its
-/// probability has become zero to any precision.
+/// A floor on log-probabilities, which on loops with hard zeros can double at every sweep. The
+/// probability is zero to any precision long before the floor is reached.
 const LOWEST_LOG_ON_LOOPS: f64 = -1e4;
 
 pub(super) struct Beliefs<'a> {
@@ -38,20 +38,20 @@ pub(super) struct Beliefs<'a> {
 
     /// `λ`, for each state of each link.
     pub(super) multipliers: Vec<f64>,
-    /// `b_α(x_β)` as last heard, and its logarithm, likewise.
+    /// Each parent's latest marginal `b_α(x_β)`, and its logarithm, indexed like `multipliers`.
     heard: Vec<f64>,
     heard_logs: Vec<f64>,
 
     /// `log b_β`, for each state of each inner region.
     pub(super) logs: Vec<f64>,
     probabilities: Vec<f64>,
-    /// `log t_β`, likewise.
+    /// `log t_β`, indexed like `logs`.
     tangents: Vec<f64>,
 }
 
 struct Inner {
     span: Range<usize>,
-    /// Pairs of a parent on this node and a place among that parent's links.
+    /// For each parent on this node, its index and this region's index among its links.
     parents: Vec<(usize, usize)>,
     counting: f64,
     /// `k_β`.
@@ -72,9 +72,10 @@ impl Beliefs<'_> {
         self.visit(team, step, 1.0).await
     }
 
-    /// Takes the `residual` that all nodes met while they moved. If that is within `tolerance`, it
-    /// is replaced by the true one: how far any parent is from a child, or any tangent's slope from
-    /// the true slope, while no multiplier moves. At zero, all beliefs agree and `F` is stationary.
+    /// Tests `residual`, the largest that any node met during the sweep. If that is within
+    /// `tolerance`, it is replaced by the true residual, measured with the multipliers fixed: how
+    /// far any parent is from a child, or any tangent's slope from the true slope. At zero, all
+    /// beliefs agree and `F` is stationary.
     pub(super) async fn has_converged(
         &mut self,
         team: &mut Team,
@@ -112,7 +113,7 @@ impl Beliefs<'_> {
         worst
     }
 
-    /// Leaves in a region's logarithms the sum of the messages from its parents on this node.
+    /// Sets a region's `logs` to the sum of the messages from its parents on this node.
     fn listen(&mut self, at: usize) {
         let sums = &mut self.logs[self.inner[at].span.clone()];
         sums.fill(0.0);
@@ -140,8 +141,9 @@ impl Beliefs<'_> {
         }
     }
 
-    /// Without loops it compares logarithms, so that no unlikely state can hide news that would
-    /// make it likely. On loops a belief may tend to zero for ever, so it compares probabilities.
+    /// The largest difference between a region's belief and its parents' marginals. Without loops
+    /// it compares logarithms, since a change in an unlikely state may later make that state
+    /// likely. On loops a belief may tend to zero for ever, so it compares probabilities.
     fn disagreement(&self, at: usize) -> f64 {
         let (heard, own) = match self.has_loops {
             true => (&self.heard, &self.probabilities[self.inner[at].span.clone()]),
@@ -186,9 +188,9 @@ impl Beliefs<'_> {
         }
     }
 
-    /// Carries the multipliers on loops further, by `pace` times their move from `last`.
+    /// Extrapolates the multipliers on loops by `pace` times their move from `last`.
     pub(super) fn push_on(&mut self, last: &[f64], pace: f64) {
-        // Branches come first, so the loops' multipliers are a tail.
+        // Branches come first, so the loops' multipliers are a suffix.
         let first = self.inner.iter().find(|inner| inner.is_on_loop);
         let start = first.and_then(|inner| self.link_spans(inner).next()).map(|span| span.start);
         let pairs = self.multipliers.iter_mut().zip(last).skip(start.unwrap_or(last.len()));

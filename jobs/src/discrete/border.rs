@@ -1,7 +1,8 @@
-//! The inner regions that a node shares with others: all that ever crosses the wire.
+//! The inner regions that a node shares with others. Only their values are sent between nodes.
 //!
-//! An update is sure to help only if no other changes one of its parents meanwhile. A node takes
-//! its private regions one by one, so only shared ones need colours, and a colour is one exchange.
+//! An update is sure to improve the objective only if no other update changes one of its parents
+//! meanwhile. A node updates its private regions one by one, so only shared ones need a graph
+//! colouring. Each colour takes one exchange.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -17,7 +18,7 @@ pub(super) struct Border {
 /// Shared regions that may be updated at once.
 #[derive(Default)]
 pub(super) struct Colour {
-    /// Places in [`Shard::inner`].
+    /// Indices into [`Shard::inner`].
     pub(super) regions: Vec<usize>,
     /// Which of them each node has, this one included.
     by_rank: BTreeMap<usize, Vec<usize>>,

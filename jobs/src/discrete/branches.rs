@@ -1,7 +1,7 @@
-//! The trees that hang from a region graph's loops, found by plucking leaves until none is left.
+//! The trees that hang from a region graph's loops, found by removing leaves until none is left.
 //!
 //! On a branch, plain belief propagation is exact and the free energy is convex, so branches need
-//! neither damping nor CCCP's tangents. Both would make a long chain crawl.
+//! neither damping nor CCCP's tangents. Both would slow convergence on a long chain.
 
 use super::regions::RegionGraph;
 

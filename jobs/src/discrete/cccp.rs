@@ -4,8 +4,8 @@
 //! convex upper bound that touches it at the present beliefs. The inner loop minimises that bound,
 //! which can only lower `F`, and the tangents then move to the new beliefs.
 //!
-//! Any tangents give a bound, so they are first tried further along the last move, at Nesterov's
-//! pace. If `F` does not fall, that try is discarded for the plain step.
+//! Any tangents give a bound, so they are first extrapolated along the last move, with Nesterov's
+//! momentum. If `F` does not fall, that trial is discarded and the plain step is taken.
 
 use std::mem::replace;
 
@@ -55,7 +55,7 @@ pub(super) async fn run(
         if is_noise && report.residual >= before && inner_tolerance > FINEST_TOLERANCE {
             inner_tolerance *= TIGHTENING;
         }
-        // An inner loop of fixed length leaves `F` too uncertain to judge a try by.
+        // An inner loop of fixed length leaves `F` too inexact to accept or reject a trial.
         momentum.advance(alignment >= 0.0 && !is_noise && options.inner_sweeps.is_none());
         last = last.leap(beliefs, momentum.pace);
     }
@@ -78,8 +78,8 @@ impl Point {
         beliefs.touch(&self.logs);
     }
 
-    /// Sets up a step from beyond the beliefs, by `pace` times their move from here. Returns the
-    /// point that they had reached.
+    /// Sets up a step from the beliefs extrapolated by `pace` times their move from this point.
+    /// Returns the point before extrapolation.
     fn leap(&self, beliefs: &mut Beliefs, pace: f64) -> Self {
         let reached = Self::of(beliefs);
         let ahead =
@@ -90,7 +90,7 @@ impl Point {
     }
 }
 
-/// Nesterov's pace, `k / (k + 3)` after `k` steps the same way.
+/// Nesterov's momentum coefficient, `k / (k + 3)` after `k` steps in the same direction.
 #[derive(Default)]
 struct Momentum {
     streak: f64,

@@ -1,4 +1,4 @@
-//! From a model to a shard for each node.
+//! Splits a model into a shard for each node.
 
 use std::collections::BTreeSet;
 
@@ -59,7 +59,7 @@ impl Model {
     }
 }
 
-/// Where an outer region lives.
+/// The node that holds an outer region, and the region's index there.
 struct Seat {
     rank: usize,
     place: usize,
@@ -104,7 +104,7 @@ fn outer_regions(
 
 /// Balances the work of a sweep, and keeps the parents of an inner region together.
 fn owners(graph: &RegionGraph, outer: &[OuterRegion], nodes: usize) -> Vec<u32> {
-    /// Each parent is tied to this many of the next, since all pairs of a hub's would be too many.
+    /// Each parent gets an edge to this many of the next. All pairs would be too many for a hub.
     const REACH: usize = 3;
     let (mut ties, mut weights) = (Vec::new(), vec![1; outer.len()]);
     for inner in &graph.inner {

@@ -14,7 +14,7 @@ const CYCLES_A_FACTOR: u8 = 2;
 const LOOKS_A_FACTOR: usize = 2_000;
 
 /// The variables of each chosen cycle, triangles first. None has more than `max_states` states.
-/// With them comes the fewest states of any that was left out for that.
+/// Also returns the fewest states of any cycle that was skipped as too large.
 ///
 /// No scope may lie within another.
 pub(super) fn short_cycles(
@@ -35,7 +35,7 @@ pub(super) fn short_cycles(
     for length in [3, 4] {
         for (first, scope) in scopes.iter().enumerate() {
             search.looks_left = LOOKS_A_FACTOR;
-            // A ring is found from either end, and sooner from the one with fewer ways to go.
+            // A ring is found from either end, and sooner from the variable in fewer factors.
             let mut scope = scope.clone();
             scope.sort_by_key(|&variable| search.holders[variable].len());
             for (at, &start) in scope.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! A discrete model, `p(x) ∝ Π_f ψ_f(x_f)`, and what is left of it once the evidence is put in.
+//! A discrete model, `p(x) ∝ Π_f ψ_f(x_f)`, and its conditioning on evidence.
 
 use std::collections::BTreeMap;
 
@@ -30,7 +30,7 @@ pub(super) struct Potential {
     pub(super) scope: Vec<usize>,
     /// `−∞` marks a hard zero.
     pub(super) logs: Vec<f64>,
-    /// The observed variables that it has lost, if it has a zero: they may be to blame for that.
+    /// If it has a zero, the observed variables that were conditioned out: they may be the cause.
     pub(super) observed: Vec<usize>,
 }
 

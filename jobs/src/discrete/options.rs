@@ -1,4 +1,4 @@
-//! What the user asks of an inference.
+//! The inference methods and their options.
 
 use serde::{Deserialize, Serialize};
 
@@ -55,7 +55,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// What a user gets without asking.
+    /// The default options.
     pub const DEFAULT: Self = Self {
         method: None,
         tolerance: 1e-8,

@@ -1,21 +1,21 @@
 //! The belief of an outer region, `b_α ∝ ψ_α · exp Σ_β λ_αβ`.
 //!
-//! The logarithms are the truth. Plain weights stand in for them while that loses nothing, so that
-//! the loops over a table only add and multiply.
+//! The logarithms are authoritative. Their exponentials are cached as weights and used while they
+//! are accurate, so that the loops over a table only add and multiply.
 
 use std::ops::Range;
 
 use super::table::peak;
 use crate::vector::largest;
 
-/// How far the weights may be rescaled, as a logarithm, before they are made afresh.
+/// How far the weights may be rescaled, as a logarithm, before they are recomputed.
 const MAX_DRIFT: f64 = 100.0;
 /// Weights below this logarithm are dropped. Drift then takes none into the slow subnormal range.
 const NEGLIGIBLE: f64 = -600.0;
-/// A sum of weights above this, about `e^−414`, cannot notice what was dropped, even after drift.
+/// In a sum above this, about `e^−414`, the dropped weights are negligible, even after drift.
 const RELIABLE: f64 = 1e-180;
 
-/// An outer region's tie to one of its children.
+/// The region graph's edge from an outer region to one of its children.
 pub(super) struct Link {
     /// The child's state for each of the parent's entries.
     pub(super) states: Vec<u32>,
@@ -34,13 +34,13 @@ pub(super) struct Outer {
 }
 
 impl Outer {
-    /// It needs its links, and then [`Self::rebuild`].
+    /// Add its links and call [`Self::rebuild`] before use.
     pub(super) fn new(potential: Vec<f64>) -> Self {
         let weights = vec![0.0; potential.len()];
         Self { potential, links: Vec::new(), weights, log_scale: 0.0, drift: 0.0 }
     }
 
-    /// Makes the weights afresh.
+    /// Recomputes the weights from the potential and the multipliers.
     pub(super) fn rebuild(&mut self, multipliers: &[f64]) {
         let mut weights = std::mem::take(&mut self.weights);
         self.write_logs(multipliers, &mut weights);
@@ -52,7 +52,7 @@ impl Outer {
         self.weights = weights;
     }
 
-    /// Follows a `change` that has been made to one link's multipliers, and spoils that slice.
+    /// Updates the weights after a `change` to one link's multipliers. Overwrites `change`.
     pub(super) fn follow(&mut self, link: usize, change: &mut [f64], multipliers: &[f64]) {
         self.drift += largest(change);
         if self.drift > MAX_DRIFT {

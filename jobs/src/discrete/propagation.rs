@@ -1,4 +1,4 @@
-//! Belief propagation, plain or generalised: damped sweeps, until they agree or stop gaining.
+//! Belief propagation, plain or generalised: damped sweeps, until they converge or stall.
 
 use super::answer::Report;
 use super::beliefs::Beliefs;
@@ -39,7 +39,7 @@ pub(super) async fn run(
         if report.sweeps >= options.max_sweeps {
             return Err(give_up(Failure::Stalled, "--max-sweeps allows no more", report));
         }
-        // On a tree, news may take long to cross many nodes, but it is sure to arrive.
+        // On a tree, messages may take long to cross many nodes, but convergence is certain.
         if beliefs.has_loops && (report.sweeps - record_sweep) as f64 > patience {
             return Err(give_up(Failure::Stalled, "it has stopped gaining", report));
         }

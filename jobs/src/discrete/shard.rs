@@ -1,4 +1,4 @@
-//! One node's regions, and the job that it runs on them.
+//! One node's share of the region graph.
 //!
 //! An outer region lives on one node. An inner region has a copy wherever one of its parents lives.
 
@@ -43,7 +43,7 @@ pub(super) struct OuterRegion {
 pub(super) struct InnerRegion {
     pub(super) shape: Shape,
     pub(super) counting: i64,
-    /// Its parents on this node, as places in [`Shard::outer`].
+    /// Its parents on this node, as indices into [`Shard::outer`].
     pub(super) parents: Vec<usize>,
     /// How many parents it has on all nodes.
     pub(super) links: usize,

@@ -1,8 +1,8 @@
-//! Follows hard zeros to all that they rule out.
+//! Propagates hard zeros to every state that they rule out (arc consistency).
 //!
 //! A state of an inner region is impossible if one of its parents has no entry left for it, and
 //! then so are its entries in the other parents. What remains has finite logarithms, so the methods
-//! never meet `0/0`, and never spend sweeps on driving a belief towards a zero that was in sight.
+//! never meet `0/0`, and never spend sweeps on converging to a zero that was known beforehand.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -17,11 +17,12 @@ pub(super) struct Support<'a> {
     shard: &'a Shard,
     /// For each outer region, whether each entry is possible.
     entries: Vec<Vec<bool>>,
-    /// For the states of all inner regions in a row, zero if possible. Numbers can be exchanged.
+    /// For each state of each inner region, zero if it is possible. Floats, so that nodes can sum
+    /// them.
     vetoes: Vec<f64>,
     spans: Vec<Range<usize>>,
     children: Vec<Vec<usize>>,
-    /// Outer regions that have lost entries since their children last heard.
+    /// Outer regions that have lost entries since their children were last revised.
     waiting: BTreeSet<usize>,
 }
 
@@ -54,7 +55,7 @@ impl<'a> Support<'a> {
         }
     }
 
-    /// Those of an outer region's `values`, one an entry, that belong to possible entries.
+    /// Filters `values`, one for each entry of an outer region, down to the possible entries.
     pub(super) fn keep<T>(&self, outer: usize, values: impl IntoIterator<Item = T>) -> Vec<T> {
         let pairs = values.into_iter().zip(&self.entries[outer]);
         pairs.filter_map(|(value, is_possible)| is_possible.then_some(value)).collect()
@@ -91,7 +92,7 @@ impl<'a> Support<'a> {
         Self { shard, entries, vetoes, spans, children, waiting }
     }
 
-    /// Vetoes the states of an outer region's children for which it has no entry left.
+    /// Rules out the states of an outer region's children for which it has no entry left.
     fn revise(&mut self, outer: usize) -> Result<(), Failed> {
         if !self.entries[outer].contains(&true) {
             return Err(impossible(&self.shard.outer[outer], self.shard.has_evidence));
@@ -101,7 +102,7 @@ impl<'a> Support<'a> {
             for state in self.keep(outer, self.full_projection(outer, child)) {
                 vetoes[state as usize] = 0.0;
             }
-            // Earlier vetoes have been enforced here, so these include them.
+            // States ruled out earlier have been removed here, so the new set includes them.
             let known = &mut self.vetoes[self.spans[child].clone()];
             if vetoes != known {
                 known.copy_from_slice(&vetoes);
@@ -111,7 +112,7 @@ impl<'a> Support<'a> {
         Ok(())
     }
 
-    /// Removes an inner region's vetoed states from its parents.
+    /// Removes an inner region's impossible states from its parents.
     fn enforce(&mut self, child: usize) {
         for &parent in &self.shard.inner[child].parents {
             let states = self.full_projection(parent, child);

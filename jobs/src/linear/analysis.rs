@@ -1,7 +1,7 @@
-//! What kind of matrix this is, and so which methods will converge on it.
+//! Diagnoses a matrix, to tell which methods will converge on it.
 //!
-//! This is a diagnosis, made in one place from the whole matrix. No solver depends on it. Its work
-//! is bounded, and what it cannot afford to find out it leaves open.
+//! It runs in one process on the whole matrix, and no solver depends on it. Its work is bounded: a
+//! property that would cost too much to determine is reported as unknown.
 
 mod definiteness;
 mod dominance;

@@ -37,7 +37,7 @@ impl Basis {
 
     /// Improves `x`, and keeps `residual` in step with it. Returns the number of new directions.
     ///
-    /// Of the `limits` it heeds the target, the steps and the memory.
+    /// Of `limits`, it uses only `target`, `steps` and `memory`.
     pub(crate) async fn solve(
         &mut self,
         team: &mut Team,

@@ -18,7 +18,7 @@ use crate::vector::{add_scaled, dot};
 /// Up to this many unknowns, all directions are kept.
 const FEW_UNKNOWNS: usize = 3000;
 
-/// The share of a squared norm that rounding may take from a difference of such.
+/// The relative error allowed for cancellation when a squared norm is updated by subtraction.
 const CANCELLATION: f64 = 1e-12;
 
 /// A symmetric matrix and its preconditioner. Vectors are a node's own entries.
@@ -26,14 +26,14 @@ pub trait Operator {
     /// Writes `J x` to `out`.
     async fn apply(&mut self, team: &mut Team, x: &[f64], out: &mut [f64]);
 
-    /// Replaces `x` by something near `J⁻¹ x`.
+    /// Replaces `x` by an approximation of `J⁻¹ x`.
     async fn precondition(&mut self, team: &mut Team, x: &mut [f64]) -> Result<(), Failed>;
 
     /// The diagonal of `J`, which gives each variable its scale.
     fn diagonal(&self) -> &[f64];
 }
 
-/// When to stop. They must be the same on every node.
+/// Stopping criteria. They must be the same on every node.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     /// The norm of the residual that is good enough.
@@ -49,10 +49,10 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// What suits a system with this many `unknowns` in all.
+    /// The default limits for a system with this many `unknowns` in all.
     ///
-    /// Rounding makes the short recurrence lose its way on an ill-conditioned matrix. Keeping every
-    /// direction prevents that, and on a small system costs less than the messages do.
+    /// On an ill-conditioned matrix, rounding makes the short recurrence lose conjugacy. Keeping
+    /// every direction prevents that, and on a small system costs less than the messages do.
     pub fn new(unknowns: usize, target: f64) -> Self {
         let (steps, memory) =
             if unknowns <= FEW_UNKNOWNS { (unknowns, unknowns.max(1)) } else { (20 * unknowns, 1) };
@@ -60,7 +60,7 @@ impl Limits {
     }
 }
 
-/// How a run went.
+/// The outcome of a run of conjugate gradients.
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
     /// The steps taken.
@@ -72,7 +72,7 @@ pub struct Run {
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum End {
-    /// The residual, as the recurrence has it, met the target.
+    /// The recursively updated residual met the target.
     Reached,
     /// The steps ran out, or rounding left no direction to go in.
     Exhausted,

@@ -28,7 +28,7 @@ pub(super) async fn screen(team: &mut Team, rows: &Rows) -> Result<(), Failed> {
     agree(team, rows, found.or_else(|| empty().map(Breakdown::Singular))).await
 }
 
-/// Lets every node know the gravest breakdown that any has met.
+/// Fails on every node with the worst breakdown that any node has met, if there is one.
 pub(super) async fn agree(
     team: &mut Team,
     rows: &Rows,
@@ -51,7 +51,7 @@ pub(super) async fn agree(
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Probe {
     pub(super) steps: usize,
-    /// All but surely above the norm of the inverse of the matrix, scaled to a unit diagonal.
+    /// With high probability, an upper bound on `‖J⁻¹‖` for `J` scaled to a unit diagonal.
     pub(super) sensitivity: f64,
 }
 
@@ -76,7 +76,8 @@ pub(super) async fn probe(
     judge(run.end)?;
     let [size] =
         team.sum([x.iter().zip(operator.diagonal()).map(|(x, scale)| x * scale * x).sum()]).await;
-    // The right-hand side has over a hundredth along the weakest eigenvector, 99 times in 100.
+    // With probability 0.99, the right-hand side's component along the weakest eigenvector is over
+    // 0.01.
     Ok(Probe { steps: run.steps, sensitivity: 100.0 * size.sqrt() })
 }
 

@@ -21,7 +21,7 @@ const LEAST_PIVOT: f64 = 1e-14;
 /// Rounding can take a zero pivot this far below zero.
 const PIVOT_NOISE: f64 = 1e-9;
 
-/// Lets a positive semidefinite block be factorised, as a definite one that is near it.
+/// Pivot regularisation: a positive semidefinite block is factorised as a nearby definite one.
 #[derive(Clone, Copy, Debug)]
 pub struct Floor {
     /// A pivot up to this is replaced. It is relative to the diagonal.

@@ -1,4 +1,4 @@
-//! An approximate inverse of a block that is not worth factorising.
+//! Incomplete Cholesky: an approximate inverse of a block that is not worth factorising exactly.
 //!
 //! With `L` the block's own lower triangle, it inverts `(P + L) P⁻¹ (P + Lᵀ)`. That is incomplete
 //! Cholesky with no fill, and only the pivots changed. Any positive `P` keeps it positive definite,
@@ -11,7 +11,7 @@ mod split;
 
 use crate::sparse::Sparse;
 
-/// A pivot that would be less than this share of its diagonal entry is left at the whole.
+/// A pivot that would be less than this share of its diagonal entry is reset to that entry.
 const LEAST_SHARE: f64 = 0.01;
 /// The share of the dropped fill that the diagonal makes up for.
 const RELAXATION: f64 = 0.95;

@@ -1,4 +1,4 @@
-//! What stands in for the inverse of a matrix, for conjugate gradients. It is chosen by cost.
+//! Preconditioners for conjugate gradients, and the choice among them by cost.
 
 use std::borrow::Cow;
 
@@ -13,24 +13,26 @@ use crate::job::Failed;
 use crate::sparse::Sparse;
 use crate::team::Team;
 
-/// The multiplications that a factorisation may take: in any case, and for each entry of the block.
+/// A factorisation's budget of multiplications: a fixed part, and a part for each entry of the
+/// block.
 const FREE_WORK: f64 = 1e10;
 const WORK_PER_ENTRY: f64 = 2e4;
 
-/// Each `Option` is `None` until the values are taken up.
+/// Each `Option` is `None` until the first [`Preconditioned::update`].
 pub(super) enum Inverse {
-    /// The node's own block, exactly.
+    /// The exact factor of the node's own block.
     Exact(Box<Factor>),
-    /// The node's own block, roughly.
+    /// An incomplete Cholesky factor of the node's own block.
     Incomplete(Option<Incomplete>),
-    /// The same, for a matrix that is surely positive definite. It is on all nodes or on none.
+    /// The same, for a matrix that diagonal dominance proves positive definite. All nodes use it,
+    /// or none.
     Easy(Option<Incomplete>),
-    /// The whole matrix. It is on all nodes or on none.
+    /// Multigrid on the whole matrix. All nodes use it, or none.
     Multigrid(Survey, Option<Box<Multigrid>>),
 }
 
 impl Inverse {
-    /// For a node's rows of the surveyed matrix.
+    /// Chooses for a node's rows, from the statistics of the whole matrix.
     pub(super) fn choose(matrix: &Sparse, survey: Survey) -> Self {
         if survey.is_large_and_easy() {
             Self::Easy(None)
@@ -63,7 +65,8 @@ impl<'a> Preconditioned<'a> {
         Self { rows, inverse, diagonal: Vec::new(), ghosts: Vec::new() }
     }
 
-    /// Takes up the values of the rows. If one node's block cannot be factorised, all nodes fail.
+    /// Rebuilds the preconditioner from the rows' current values. If one node's block cannot be
+    /// factorised, all nodes fail.
     pub(super) async fn update(
         &mut self,
         team: &mut Team,

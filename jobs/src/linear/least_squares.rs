@@ -45,7 +45,7 @@ pub struct Loading {
     pub may_accelerate: bool,
 }
 
-/// What the user asked for.
+/// The options of a least-squares job.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Options {
     /// Without it, conjugate gradients run on the normal equations, around each node's block.
@@ -73,7 +73,7 @@ pub struct Shard {
 pub struct Part {
     /// Its own unknowns.
     pub x: Vec<f64>,
-    /// How the solve went.
+    /// Iteration counts and the final residual.
     pub report: Report,
     /// `‖A x − b‖`.
     pub misfit: f64,

@@ -20,14 +20,14 @@ use crate::vector::dot;
 
 /// Blocks with no more rows than this are factorised.
 const COARSEST: usize = 3000;
-/// A level gets two steps only if it has no more than this share of the entries of the one above,
-/// and a level below it only up to the second share. So a cycle's cost stays linear.
+/// A coarse level gets two steps only if it has at most this share of the finer level's entries,
+/// and is itself coarsened only up to the second share. So a cycle's cost stays linear.
 const TWO_STEPS: f64 = 0.5;
 const WORTH_COARSENING: f64 = 0.75;
 /// The coarsest system is solved to this share of its residual, in at most so many steps.
 const COARSEST_TOLERANCE: f64 = 0.2;
 const COARSEST_STEPS: usize = 30;
-/// A singular matrix must come out as a long, flat direction, for the outer loop to name.
+/// A singular matrix must give a long direction of tiny curvature, which the outer loop detects.
 const FLOOR: Floor = Floor { below: 1e-13, replacement: 1e-13 };
 
 pub(super) struct Multigrid {
@@ -40,7 +40,7 @@ pub(super) struct Multigrid {
     aggregates: Vec<u32>,
     coarse: Preconditioned<'static>,
     coarse_steps: usize,
-    /// The residual as it came, the ghosts, and the coarse residual and correction.
+    /// Scratch space: the incoming residual, the ghosts, and the coarse residual and correction.
     buffers: [Vec<f64>; 4],
 }
 
@@ -92,7 +92,8 @@ impl Multigrid {
         })
     }
 
-    /// Replaces `x` by something near the inverse of the matrix of `rows` times `x`.
+    /// Applies one cycle: replaces `x` by an approximation of `J⁻¹ x`, where `rows` are those of
+    /// `J`.
     pub(super) async fn cycle(
         &mut self,
         team: &mut Team,

@@ -1,9 +1,9 @@
 //! Message passing between blocks.
 //!
 //! In a *round* a node sends each neighbour one parcel, with a message for every edge between them,
-//! and solves its block again. Rounds come in *bursts*. Within one a node waits only until some
-//! neighbour has spoken, and works with the latest it has from each. After one, the nodes add up the
-//! true residual.
+//! and solves its block again. Rounds come in *bursts*. Within a burst a node waits only until a
+//! parcel from some neighbour arrives, and works with the latest it has from each. After a burst,
+//! the nodes compute the true residual.
 
 mod beliefs;
 mod cut;
@@ -65,7 +65,7 @@ pub(super) struct Task<'a> {
     pub(super) rhs: &'a [f64],
 }
 
-/// What the nodes find after a burst.
+/// The convergence measures after a burst, summed over the nodes.
 struct Check {
     /// The norm of the true residual.
     residual: f64,
@@ -100,7 +100,7 @@ impl Passing {
         }
     }
 
-    /// Min-sum on trial.
+    /// Starts a trial of min-sum, which gives up unless it contracts well.
     pub(super) async fn trial(
         team: &mut Team,
         rows: &Rows,
@@ -174,7 +174,7 @@ impl Passing {
         }
     }
 
-    /// Every node sends each neighbour `rounds` parcels, so each knows how many it is owed.
+    /// Every node sends each neighbour `rounds` parcels, so each knows how many to expect.
     async fn burst(&mut self, team: &mut Team, task: &mut Task<'_>, rounds: usize) {
         self.sides.iter_mut().for_each(|side| side.owed = rounds);
         for round in 1..=rounds {
@@ -200,7 +200,7 @@ impl Passing {
         }
     }
 
-    /// Receives until each neighbour owes only `left`.
+    /// Receives until only `left` parcels are still due from each neighbour.
     async fn await_all(&mut self, team: &mut Team, left: usize) {
         let width = self.schedule.algorithm.width();
         for side in &mut self.sides {
@@ -211,8 +211,8 @@ impl Passing {
         }
     }
 
-    /// Receives all that has come, and at least one parcel if any is owed. No set of nodes can be
-    /// stuck here, since the last of them to speak has woken its neighbours among them.
+    /// Receives all that has arrived, and at least one parcel if any is due. No set of nodes can
+    /// deadlock here, since the last of them to send has woken its neighbours among them.
     async fn await_any(&mut self, team: &mut Team) {
         let owing: Vec<usize> =
             self.sides.iter().filter(|side| side.owed > 0).map(|side| side.rank).collect();

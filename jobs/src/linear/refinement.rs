@@ -1,4 +1,4 @@
-//! Decides when to stop correcting an answer.
+//! The stopping rule of iterative refinement.
 //!
 //! An iteration's own residual drifts from the true one. So each solver works out the true
 //! residual, solves for a correction, and repeats while that helps.
@@ -31,7 +31,7 @@ impl Refinement {
         self.size == 0.0
     }
 
-    /// Takes note of a true `residual`, and tells whether it meets the tolerance.
+    /// Records a true `residual`, and returns whether it meets the tolerance.
     pub(super) async fn is_met(
         &mut self,
         team: &mut Team,
@@ -60,9 +60,11 @@ impl Refinement {
         self.residual
     }
 
-    /// The norm that the next correction should leave. Past 13 digits it would only chase rounding.
+    /// The residual norm for the next correction to reach. Gains beyond 13 digits are lost to
+    /// rounding.
     pub(super) fn target(&self) -> f64 {
-        // The last one met its target in vain. Only a far better one rounds `x` the right way.
+        // The last correction met its target but did not help. Only a far more accurate one rounds
+        // `x` the right way.
         if self.setbacks > 0 {
             return (0.5 * self.tolerance).min(1e-10 * self.residual).max(1e-13 * self.residual)
                 * self.size;

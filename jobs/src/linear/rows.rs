@@ -80,7 +80,7 @@ impl Rows {
 
     /// The own entries of `h − J x`, as if worked out in twice the precision.
     ///
-    /// Plain sums would drown the residual of a large `x` in their own rounding.
+    /// With plain sums, rounding errors would swamp the residual of a large `x`.
     pub async fn residual(&self, team: &mut Team, h: &[f64], x: &[f64]) -> Vec<f64> {
         let mut local = Vec::new();
         self.localise(team, x, &mut local).await;

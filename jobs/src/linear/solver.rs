@@ -16,7 +16,7 @@ use crate::job::{Failed, Failure};
 use crate::team::{Team, node_name};
 use crate::vector::{add_scaled, dot};
 
-/// How to solve. They must be the same on every node.
+/// The solver's settings. They must be the same on every node.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
     /// Pass messages in this way and do nothing else. Without it min-sum is tried, and conjugate
@@ -26,7 +26,7 @@ pub struct Settings {
     pub floor: Option<Floor>,
 }
 
-/// How a solve went. It is the same on every node.
+/// Iteration counts and the final residual of a solve. It is the same on every node.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Report {
     /// Rounds of message passing.
@@ -57,13 +57,14 @@ pub struct Solver<'a> {
     unknowns: usize,
     /// Whether every node has an exact factor, as message passing needs.
     is_exact: bool,
-    /// The solves to go before min-sum is tried again, and how many the next setback costs.
+    /// The solves to skip before min-sum is tried again, and the wait after its next failure.
     wait: usize,
     penalty: usize,
 }
 
 impl<'a> Solver<'a> {
-    /// Orders the node's block, for values that are yet to come. Follow it with [`Self::factorise`].
+    /// Analyses the pattern of the node's block, without its values. Follow it with
+    /// [`Self::factorise`].
     pub async fn new(
         team: &mut Team,
         rows: Cow<'a, Rows>,
@@ -72,7 +73,7 @@ impl<'a> Solver<'a> {
         Self::surveyed(team, rows, settings, None).await
     }
 
-    /// The same, where a `survey` of the values may find something cheaper than a factor.
+    /// Like [`Self::new`], but `survey` may select a preconditioner that is cheaper than a factor.
     pub(super) async fn surveyed(
         team: &mut Team,
         rows: Cow<'a, Rows>,
@@ -149,7 +150,7 @@ impl<'a> Solver<'a> {
         if self.settings.floor.is_some() {
             limits.flatness = 0.0;
         }
-        // Summed apart, the steps are rounded to the size of the correction, and not of `x`.
+        // Summing the steps apart from `x` keeps their rounding relative to the correction's size.
         let mut correction = vec![0.0; x.len()];
         let run =
             conjugate_gradients(team, &mut self.system, &mut correction, residual, limits).await?;
@@ -158,7 +159,7 @@ impl<'a> Solver<'a> {
         if self.settings.floor.is_some() { Ok(()) } else { definite::judge(run.end) }
     }
 
-    /// Gives min-sum a trial, unless it has lately failed. Tells whether it reached the target.
+    /// Tries min-sum, unless it has failed recently. Returns whether it reached the target.
     pub(crate) async fn try_messages(
         &mut self,
         team: &mut Team,
@@ -179,7 +180,8 @@ impl<'a> Solver<'a> {
         is_due
     }
 
-    /// Whatever the outcome, what the messages have gained is kept, and the factor is put back.
+    /// Whatever the outcome, any improvement of `x` is kept, and the plain block's factor is
+    /// restored.
     async fn pass_messages(
         &mut self,
         team: &mut Team,

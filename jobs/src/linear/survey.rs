@@ -1,10 +1,11 @@
-//! What one pass over the rows tells about how to solve them. It is the same on every node.
+//! Statistics of the whole matrix, from one pass over the rows, by which a preconditioner is
+//! chosen. They are the same on every node.
 
 use crate::sparse::Sparse;
 use crate::team::Team;
 
-/// The entries of a block from which an incomplete factor is cheaper than a full one: where that
-/// would fill in, and where it would not.
+/// The number of entries in a block above which an incomplete factor is cheaper than a full one:
+/// for a block that fills in, and for one that does not.
 const INCOMPLETE_FROM: f64 = 10_000.0;
 const INCOMPLETE_CHAIN_FROM: f64 = 200_000.0;
 /// The same for multigrid. On smaller blocks it would spend more on messages than it saves.
@@ -65,13 +66,13 @@ impl Survey {
         self.most_entries > least && self.dominance <= EASY
     }
 
-    /// Chains and trees do not.
+    /// Whether a factorisation would fill in, judged by the entries a row. Chains and trees do not.
     fn fills_in(&self) -> bool {
         self.entries > 3.5 * self.unknowns as f64
     }
 
-    /// Whether the blocks are large, and like a stiff Laplacian: the errors that are slow to go
-    /// are nearly constant among neighbours.
+    /// Whether the blocks are large, and like a stiff Laplacian: the errors that decay slowly are
+    /// nearly constant among neighbours.
     pub(super) fn is_large_and_smooth(&self) -> bool {
         self.most_entries > MULTIGRID_FROM
             && self.fills_in()

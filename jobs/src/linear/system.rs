@@ -27,14 +27,15 @@ pub struct Problem<'a> {
     pub initial: &'a [f64],
 }
 
-/// What the user asked for.
+/// The options of a solve.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Options {
     /// As in [`Settings::schedule`].
     pub schedule: Option<Schedule>,
     /// The residual wanted, relative to `h`.
     pub tolerance: f64,
-    /// Whether to skip the search for a fault that this right-hand side does not show.
+    /// Whether to skip the probe for a singular or indefinite matrix, which this right-hand side
+    /// may not reveal.
     pub assumes_definite: bool,
 }
 
@@ -52,7 +53,7 @@ pub struct Shard {
 pub struct Part {
     /// Its own variables.
     pub x: Vec<f64>,
-    /// How the solve went.
+    /// Iteration counts and the final residual.
     pub report: Report,
     /// The further steps that it took to tell whether the matrix is positive definite.
     pub probe_steps: usize,

@@ -130,7 +130,7 @@ impl Constraints {
         Rows { matrix, halo: self.row_halo.clone(), numbers: self.row_numbers.clone() }
     }
 
-    /// A value for each local column, from one for each own.
+    /// Extends the own columns' values to all local columns, by a halo exchange.
     pub(super) async fn of_local_columns(&self, team: &mut Team, own: &[f64]) -> Vec<f64> {
         localise(team, &self.column_halo, own).await
     }

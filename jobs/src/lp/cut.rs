@@ -1,4 +1,4 @@
-//! From a model to shards, and from the nodes' parts back to the model's terms.
+//! Cuts a model into shards, and assembles the nodes' parts in the model's units.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use crate::layout::{Layout, merge};
 use crate::partition::partition;
 use crate::sparse::{RowSum, Sparse};
 
-/// The products that go into `A Aᵀ`: in any case, and for each entry of `A`.
+/// The budget of products for `A Aᵀ`: a fixed part, and a part for each entry of `A`.
 const FREE_PRODUCTS: usize = 10_000_000;
 const PRODUCTS_PER_ENTRY: usize = 20;
 
@@ -98,8 +98,9 @@ fn assembled(by_column: &Sparse, columns: &[Column]) -> Vec<bool> {
     is_assembled
 }
 
-/// How strongly rows are tied. A long column ties each pair of its rows only weakly, since to cut
-/// it costs conjugate gradients about the same however long it is.
+/// The strength of the coupling between rows, for the partitioner. A long column couples each pair
+/// of its rows only weakly, since cutting it costs conjugate gradients about the same however long
+/// it is.
 fn couplings(matrix: &Sparse, by_column: &Sparse, is_assembled: &[bool]) -> Sparse {
     let (mut graph, mut row) = (Sparse::new(matrix.height()), RowSum::new(matrix.height()));
     for i in 0..matrix.height() {

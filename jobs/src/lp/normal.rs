@@ -28,7 +28,7 @@ const RELATIVE_DAMPING: f64 = 1e-16;
 /// The share by which the assembled diagonal is raised, to stay clear of rounding.
 const LOADING: f64 = 1e-12;
 const FLOOR: Floor = Floor { below: 1e-13, replacement: 1e-6 };
-/// The most corrections of one solution, and the most that one of them is asked to gain.
+/// The most refinement passes on one solution, and the greatest reduction asked of one pass.
 const CORRECTIONS: usize = 4;
 const GAIN: f64 = 1e-12;
 /// About the most entries of directions that a node keeps. With their images they take 160 MB.
@@ -69,7 +69,7 @@ impl<'a> Normal<'a> {
         Ok(Self { matrix, basis: Basis::default(), rows: rows as usize, work: Report::default() })
     }
 
-    /// Takes up `D` for the own columns.
+    /// Sets `D` for the own columns, and refactorises.
     pub(super) async fn weigh(&mut self, team: &mut Team, weights: &[f64]) -> Result<(), Failed> {
         let Matrix { constraints, solver, damping, .. } = &mut self.matrix;
         let weights = constraints.of_local_columns(team, weights).await;
@@ -85,7 +85,8 @@ impl<'a> Normal<'a> {
         self.matrix.solver.factorise(team).await
     }
 
-    /// Solves until the norm of what is left of `residual` is `target`, or rounding holds it.
+    /// Solves until the norm of the remaining residual is at most `target`, or rounding stops it
+    /// falling.
     pub(super) async fn solve(
         &mut self,
         team: &mut Team,
@@ -103,7 +104,8 @@ impl<'a> Normal<'a> {
             let y = self.correction(team, &mut left, target.max(GAIN * norm), pass == 0).await?;
             let next = self.matrix.corrected(team, &best, &y).await;
             let (next_left, next_norm) = self.matrix.left(team, residual, &next).await;
-            // The first correction is the bulk of the answer, however the residual fares.
+            // The first correction is the bulk of the answer, so it is kept even if the residual
+            // grows.
             let is_fast = pass == 0 || next_norm < norm / 2.0;
             if is_fast || next_norm < norm {
                 (best, left, norm) = (next, next_left, next_norm);
@@ -162,7 +164,7 @@ impl Matrix<'_> {
         (left, square.sqrt())
     }
 
-    /// `Δx` is corrected and not worked out anew, which would bring back the rounding of `D g`.
+    /// Updates `Δx` in place of recomputing it, which would bring back the rounding error of `D g`.
     async fn corrected(&self, team: &mut Team, change: &Change, y: &[f64]) -> Change {
         let (mut next, pulls) = (change.clone(), self.constraints.transpose_times(team, y).await);
         for ((x, weight), pull) in next.x.iter_mut().zip(&self.weights).zip(pulls) {

@@ -20,15 +20,15 @@ use crate::vector::{add_scaled, dot};
 
 /// The first point lies this far inside its bounds, where there is room.
 const MARGIN: f64 = 10.0;
-/// Each of its products `s z`.
+/// The value of every product `s z` at the first point.
 pub(super) const FIRST_MU: f64 = MARGIN * MARGIN;
 /// `ρ` is at least this. It fades for values that are `LARGE`, which must be free to grow fast.
 const PRIMAL_DAMPING: f64 = 1e-9;
 const LARGE: f64 = 1e4;
-/// To that it adds this share of what a bound as far away as zero would give, so that a free
-/// variable does not outweigh the others by more than the arithmetic can bear.
+/// `ρ` also gets this share of the curvature that a bound as far away as zero would give, so that a
+/// free variable's weight does not exceed the others' by more than floating point can resolve.
 const SOFT_DAMPING: f64 = 1e-3;
-/// The share of `r_rows`, and of `μ`, that an inexact solve may leave or cost.
+/// The error allowed in an inexact solve, as a share of `r_rows` and of `μ`.
 const INEXACTNESS: f64 = 1e-3;
 
 /// A node's own entries of an iterate, or of a direction.
@@ -145,7 +145,7 @@ pub(super) struct Newton<'a, 'b> {
     program: &'a Program<'a>,
     normal: &'a mut Normal<'b>,
     pairs: &'a Pairs,
-    /// What a solve may leave of its equation for the rows.
+    /// The residual norm that a solve may leave in the equation for the rows.
     target: f64,
 }
 

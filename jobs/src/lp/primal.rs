@@ -22,17 +22,17 @@ use crate::vector::{add_scaled, greater};
 /// The share of the way to the boundary that restoration and affine scaling go. Up to two thirds,
 /// affine scaling converges on degenerate models too (Tsuchiya and Muramatsu).
 const REACH: f64 = 0.66;
-/// The most by which the infeasibility falls ahead of `μ`. A model may have no inside, and then its
-/// slacks vanish with the infeasibility, and `μ / s` would grow without end.
+/// The least ratio of the relative infeasibility to the relative `μ`. A model may have no interior.
+/// Its slacks then vanish with the infeasibility, and `μ / s` would grow without bound.
 const LEAD: f64 = 1e-3;
 /// The barrier's share of the way to the boundary, and the ratio of the lengths that it tries.
 const BARRIER_REACH: f64 = 0.9;
 const BACKTRACKING: f64 = 0.6;
 /// What `μ` is multiplied by once the barrier is near its minimum.
 const REDUCTION: f64 = 0.2;
-/// The barrier stops pushing a slack this large, or it would have no minimum on an unbounded face.
+/// The barrier term fades for slacks this large, or it would have no minimum on an unbounded face.
 const FAR_SLACK: f64 = 1e4;
-/// The most by which one step changes `μ` otherwise, or multiplies a slack in affine scaling.
+/// The largest factor by which one step otherwise changes `μ`, or grows a slack in affine scaling.
 const LEAP: f64 = 10.0;
 /// The first `μ` is too small while Newton's step overshoots the boundary by more than this.
 const OVERSHOOT: f64 = 3.0;
@@ -47,9 +47,9 @@ pub(super) enum Descent {
 pub(super) struct Primal {
     descent: Descent,
     point: Point,
-    /// Affine scaling has no barrier. There it only keeps the direction's length near one.
+    /// Affine scaling has no barrier. There `μ` only keeps the direction's length near one.
     mu: f64,
-    /// What is left of the first infeasibility, over what is left of the first `μ`.
+    /// The infeasibility relative to its first value, divided by `μ` relative to its first value.
     lag: f64,
     has_centred: bool,
 }
@@ -82,7 +82,7 @@ impl Primal {
         Ok((newton.direction(team, &slope, 1.0, &shortfalls).await?, restoration))
     }
 
-    /// The share of the `restoration` that there is room for.
+    /// The step length along `restoration` that keeps the slacks positive.
     async fn room(&self, team: &mut Team, restoration: &Point) -> f64 {
         self.point.pairs.look(&restoration.pairs, team).await.lengths(REACH).primal
     }
@@ -92,7 +92,7 @@ impl Primal {
         add_scaled(&mut self.point.pairs.slacks, length, &direction.pairs.slacks);
     }
 
-    /// Sets `μ` for the next step, by how far the last descent would have stretched the slacks.
+    /// Sets `μ` for the next step, from the last descent's relative change of the slacks.
     fn retune(&mut self, stretch: &Stretch) {
         let is_centred = stretch.fall.max(stretch.rise) <= 1.0 && self.lag <= 1.0;
         let factor = match self.descent {
@@ -127,7 +127,7 @@ impl Stepper for Primal {
         let stretch = Stretch::of(team, &self.point.pairs, &descent.pairs).await;
         let length = match self.descent {
             Descent::Barrier => stretch.line_search(team).await,
-            // To hurry to the boundary while restoration is held up would jam it there.
+            // Moving fast to the boundary while restoration is blocked would jam the iterate there.
             Descent::Affine => REACH * self.room(team, &restoration).await / stretch.size(),
         };
         self.go(&descent, length);
@@ -142,9 +142,9 @@ impl Stepper for Primal {
     }
 }
 
-/// What a direction does to the slacks, relative to themselves.
+/// The relative change of the slacks along a direction.
 struct Stretch {
-    /// `Δs / s`, for the node's own.
+    /// `Δs / s`, for the node's own slacks.
     ratios: Vec<f64>,
     /// The greatest decrease and increase on any node.
     fall: f64,
@@ -161,7 +161,7 @@ impl Stretch {
     }
 
     /// The reciprocal of the longest step that affine scaling could take. Where the objective is
-    /// level the direction is all rounding, which must not be blown up.
+    /// flat the direction is only rounding error, which must not be amplified.
     fn size(&self) -> f64 {
         self.fall.max(self.rise / LEAP).max(LEAP.powi(-3))
     }

@@ -29,7 +29,7 @@ use crate::vector::dot;
 
 /// The share of the way to the boundary that a step goes.
 const REACH: f64 = 0.995;
-/// The most of Gondzio's correctors in a step, and the length that needs none.
+/// The most of Gondzio's correctors in a step, and the step length above which none is tried.
 const CORRECTORS: usize = 2;
 const LONG_ENOUGH: f64 = 0.9;
 /// They pull each product to within this factor of the target.
@@ -104,7 +104,7 @@ impl Stepper for PrimalDual {
     }
 }
 
-/// A direction of the embedding, with what it was asked for and where it leads.
+/// A direction of the embedding, with its complementarity right-hand side and the gap along it.
 struct Aim {
     shortfalls: Vec<f64>,
     direction: Point,

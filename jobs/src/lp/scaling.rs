@@ -9,7 +9,8 @@ use crate::sparse::Sparse;
 
 const GEOMETRIC_PASSES: usize = 4;
 const EQUILIBRATING_PASSES: usize = 4;
-/// An entry more binary orders than this below the largest in its line has no say in the scale.
+/// An entry more binary orders than this below the largest in its row or column does not affect the
+/// scale.
 const WIDEST_SPAN: f64 = 30.0;
 
 /// What one scaled unit is in the model's units.
@@ -35,12 +36,13 @@ impl Scales {
     }
 }
 
-/// Scales for which each line of `a_ij · column_j / row_i` is spread about 1, and peaks near it.
+/// Scales that centre each row and column of `a_ij · column_j / row_i` on 1, with its largest entry
+/// near 1.
 fn balance(matrix: &Sparse) -> (Vec<f64>, Vec<f64>) {
     let mut by_row = matrix.clone();
     by_row.values_mut().iter_mut().for_each(|value| *value = value.abs().log2());
     let by_column = by_row.transposed();
-    // The logarithms of what each line is divided by.
+    // The logarithms of the divisors of the rows and of the columns.
     let (mut rows, mut columns) = (vec![0.0; matrix.height()], vec![0.0; matrix.width()]);
     let middle = |(least, most): (f64, f64)| (least.max(most - WIDEST_SPAN) + most) / 2.0;
     for _ in 0..GEOMETRIC_PASSES {
@@ -58,7 +60,8 @@ fn balance(matrix: &Sparse) -> (Vec<f64>, Vec<f64>) {
     (rows.into_iter().map(power).collect(), columns.into_iter().map(|log| power(-log)).collect())
 }
 
-/// The least and the greatest logarithm in each line that has any, less those `across` it.
+/// The least and the greatest logarithm in each row of `lines` that has any, after subtracting the
+/// other dimension's scales, `across`.
 fn spans(lines: &Sparse, across: &[f64]) -> impl Iterator<Item = Option<(f64, f64)>> {
     (0..lines.height()).map(move |line| {
         let logs = lines.row(line).map(|(at, log)| log - across[at]).filter(|log| log.is_finite());
@@ -66,8 +69,8 @@ fn spans(lines: &Sparse, across: &[f64]) -> impl Iterator<Item = Option<(f64, f6
     })
 }
 
-/// A guess at the size of the solution. A column's far bound often only stands in for infinity, so
-/// those count only where nothing else tells.
+/// An estimate of the solution's magnitude. A column's far bound is often a stand-in for infinity,
+/// so those are used only if there is nothing else.
 fn typical_value(model: &Model, rows: &[f64], columns: &[f64]) -> f64 {
     let ends = |(range, scale): (&Interval, &f64)| [range.lower / scale, range.upper / scale];
     let columns = model.columns.iter().zip(columns);

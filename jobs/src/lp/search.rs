@@ -10,7 +10,7 @@ use crate::interior::Step;
 use crate::job::Failed;
 use crate::team::Team;
 
-/// The tolerance to which a ray is sought, so that it can pass the test of one.
+/// The tolerance of the search for a ray, tight enough that the result passes as a certificate.
 const RAY_TOLERANCE: f64 = 1e-12;
 
 /// A method, with its iterate.
@@ -47,7 +47,8 @@ pub(super) async fn solve(team: &mut Team, shard: &Shard) -> Result<Part, Failed
     Ok(Part { account, x, reduced_costs, y })
 }
 
-/// Such a model has no inside to start from.
+/// The answer for a model with a lower bound above its upper one, which has no interior to start
+/// from.
 async fn crossed_bounds(team: &mut Team, shard: &Shard) -> Option<Part> {
     let crosses = |column: &Column| f64::from(column.range.lower > column.range.upper);
     let x: Vec<f64> = shard.columns.iter().map(crosses).collect();
@@ -65,7 +66,8 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Solves the model, and then an easier program for each question that is left open.
+    /// Solves the model. If its status is still open, auxiliary programs settle feasibility and
+    /// unboundedness.
     async fn settle(&mut self, team: &mut Team) -> (Ending, Candidate) {
         let (columns, tolerance) = (&self.shard.columns, self.shard.options.tolerance);
         let (ending, found) = self.minimise(team, columns, tolerance).await;
@@ -167,7 +169,8 @@ impl Search<'_> {
     }
 }
 
-/// Each error when it last halved. None can do so for ever, so every search ends.
+/// Stall detection: each error's value when it last halved. None can halve for ever, so every
+/// search ends.
 #[derive(Default)]
 struct Progress {
     marks: Option<[f64; 3]>,
@@ -175,7 +178,8 @@ struct Progress {
 }
 
 impl Progress {
-    /// Takes note of a step's `errors`, and counts the steps since one that was too large halved.
+    /// Records a step's `errors`. Returns the number of steps since an error above the tolerance
+    /// halved.
     fn idle_steps(&mut self, Errors { primal, dual, gap }: Errors, tolerance: f64) -> usize {
         self.idle_steps += 1;
         let errors = [primal, dual, gap];

@@ -1,4 +1,5 @@
-//! Judges a point or a ray by the model alone, whichever method found it.
+//! Tests of optimality, infeasibility and unboundedness. They use only the model, whichever method
+//! found the point or the ray.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,21 +10,21 @@ use crate::vector::{greater, largest};
 
 /// The share of the magnitudes in a sum that is put down to rounding.
 const ROUNDING: f64 = 1e-14;
-/// A bound this many times further off than the size of its variable is as good as none.
+/// A bound this many times further away than the size of its variable is treated as infinite.
 const FAR: f64 = 1e4;
-/// A ray must hold out to this many times the size of the numbers that take part in it.
+/// A certificate must stay valid out to this many times the size of the numbers in it.
 const HORIZON: f64 = 1e8;
-/// And each sum that it needs to vanish must cancel to this share of its own terms. Otherwise it may
-/// only be pointing at an optimum that lies beyond that horizon.
+/// Each sum that a certificate needs to vanish must also cancel to this share of its own terms.
+/// Otherwise it may only point at an optimum beyond [`HORIZON`].
 const CANCELLATION: f64 = 1e-6;
 /// An iterate's entries below one of these shares of its largest may be noise around a true ray.
 const NOISE: [f64; 8] = [0.0, 1e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
 
-/// What a vector is worth as a proof.
+/// How nearly a vector is a certificate.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Grade {
     None,
-    /// It holds out to the horizon.
+    /// It is valid out to [`HORIZON`].
     Near,
     /// It is exact for coefficients that differ from the model's by [`CANCELLATION`] of themselves.
     Proof,
@@ -46,7 +47,8 @@ pub struct Errors {
     pub primal: f64,
     /// The largest reduced cost that no bound accounts for, relative to one plus the cost.
     pub dual: f64,
-    /// The duality gap and what those two faults are worth, relative to one plus the objective.
+    /// The duality gap plus the effect of those two errors on the objective, relative to one plus
+    /// the objective.
     pub gap: f64,
 }
 
@@ -115,7 +117,7 @@ impl Judge<'_> {
         }
     }
 
-    /// The weights of the rows that prove the model infeasible, if `y` is near some.
+    /// A Farkas certificate, the row weights that prove the model infeasible, if `y` is near one.
     pub(super) async fn refutation(&self, team: &mut Team, y: &[f64]) -> Option<Vec<f64>> {
         proof(team, y, async |team, y| self.grade_refutation(team, y).await).await
     }
@@ -136,7 +138,8 @@ impl Judge<'_> {
         let (mut margin, mut size, mut leak, mut uncancelled) = (0.0, 0.0, 0.0, 0f64);
         for (column, price) in columns.iter().zip(constraints.transpose_times(team, y).await) {
             let end = column.range.downhill(-price.value);
-            // Rounding times a huge bound would drown the margin, so that counts as no bound.
+            // Rounding times a huge bound would swamp the margin, so such a bound counts as
+            // infinite.
             if price.value * end > HORIZON * price.value.abs() || end.is_infinite() {
                 leak = greater(leak, price.value.abs());
                 uncancelled = uncancelled.max(price.value.abs() / price.size);
@@ -171,7 +174,7 @@ impl Judge<'_> {
     }
 }
 
-/// `guess` with as little taken for noise as makes it a proof.
+/// Makes `guess` a certificate, if it can, by zeroing as few of its smallest entries as possible.
 async fn proof(
     team: &mut Team,
     guess: &[f64],

@@ -1,6 +1,6 @@
 //! Turns any positive rates and prices into feasible ones, and finds their true duality gap.
 //!
-//! The gap is a sum of terms that are none of them negative, so nothing cancels:
+//! The gap is a sum of non-negative terms, so nothing cancels:
 //!
 //! ```text
 //! gap = Σ_i λ_i (c − R f)_i  +  Σ_j [ max_x (U_j(x) − q_j x) − (U_j(f_j) − q_j f_j) ]
@@ -19,16 +19,16 @@ use crate::{Failure, Team};
 /// Unless a tolerance is given, no gap need be a smaller share of `c·λ` than this.
 const DEFAULT_PRECISION: f64 = 1e-9;
 
-/// What flows and links learn of each other at some rates and prices.
+/// The route prices, loads and scales at given rates and prices.
 pub(super) struct Survey {
     /// `q = Rᵀ λ`.
     pub(super) route_prices: Vec<f64>,
     /// `R f`.
     pub(super) loads: Vec<f64>,
-    /// `c_i / Σ_j 1/q_j`. Over this, `λ_i s_i` is the link's idle share of its capacity times its
-    /// shares of its flows' prices.
+    /// `c_i / Σ_j 1/q_j`. Divided by this, `λ_i s_i` is the link's idle share of its capacity times
+    /// the sum of its shares of its flows' prices.
     pub(super) link_scales: Vec<f64>,
-    /// What each flow pays, `q f`; for a flow that may starve, at no less than an even share.
+    /// What each flow pays, `q f`. Where the rate may fall to zero, `f` is at least an even share.
     pub(super) flow_scales: Vec<f64>,
 }
 
@@ -59,11 +59,11 @@ pub(super) struct Certificate {
     objective: f64,
     pub(super) gap: f64,
     pub(super) relative_gap: f64,
-    /// The greater of the two gaps, each over what the tolerance allows.
+    /// The greater of the two gaps, each divided by what the tolerance allows.
     pub(super) excess: f64,
 }
 
-/// Decides when a method is done, and keeps the best answer that it has been shown.
+/// Tests for convergence, and keeps the best certificate so far.
 pub(super) struct Judge<'a> {
     pub(super) network: &'a Network<'a>,
     tolerance: Option<f64>,
@@ -126,9 +126,9 @@ impl<'a> Judge<'a> {
         team.max([needs.fold(1.0, greater)]).await[0]
     }
 
-    /// Notes where a method stands after an `iteration`, and says whether it is done.
+    /// Records the certificate after an `iteration`, and returns whether it meets the tolerance.
     pub(super) fn accepts(&mut self, iteration: usize, certificate: Certificate) -> bool {
-        // A fresh start is no iteration.
+        // A restart does not count as an iteration.
         self.history.pop_if(|(last, _)| *last == iteration);
         self.history.push((iteration, certificate.gap));
         let is_done = certificate.excess <= 1.0;

@@ -25,7 +25,7 @@ pub struct Answer {
     pub prices: Vec<f64>,
     /// The sum of the rates on each link, which is never above its capacity.
     pub loads: Vec<f64>,
-    /// How the solve went.
+    /// The objective, the gap and the steps.
     pub report: Report,
 }
 

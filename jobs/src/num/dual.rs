@@ -18,7 +18,7 @@ use crate::{Failed, Team};
 const MAX_UPDATES: usize = 1_000_000;
 /// It gives up if this many updates, or as many as went before, bring no smaller gap.
 const PATIENCE: usize = 5000;
-/// The least share of its opening price that a link keeps, since zero could never rise again.
+/// The least share of its initial price that a link keeps, since zero could never rise again.
 const LEAST_PRICE: f64 = 1e-60;
 /// Bounds on a rate, as multiples of its route's least capacity. Neither binds at the optimum to
 /// any effect, and they keep loads positive and finite.
@@ -38,7 +38,7 @@ pub(super) async fn solve(
     let (mut loads, mut next_check, mut least, mut last_gain) = (Vec::new(), 0, f64::INFINITY, 0);
     for updates in 0..=MAX_UPDATES {
         network.spread(team, &mut prices).await;
-        // A check costs more than an update, so checks thin out.
+        // A check costs more than an update, so checks become rarer as the run goes on.
         if updates == next_check {
             next_check += (1 + updates / 20).min(100);
             let rates: Vec<f64> = demands(network, &prices).collect();

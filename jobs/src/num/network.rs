@@ -32,7 +32,7 @@ impl Routes {
     }
 }
 
-/// A shard, and what a node learns of its surroundings before it starts.
+/// A shard, with the quantities that the nodes compute together before they iterate.
 pub(super) struct Network<'a> {
     pub(super) halo: &'a Halo,
     pub(super) routes: &'a Routes,
@@ -44,12 +44,12 @@ pub(super) struct Network<'a> {
     pub(super) shares: Vec<f64>,
     /// The least capacity on each route.
     pub(super) bottlenecks: Vec<f64>,
-    /// Each link's price if its flows paid it all that their `shares` are worth at the margin.
+    /// Each link's price if its flows paid it the whole marginal value of their `shares`.
     pub(super) opening_prices: Vec<f64>,
     pub(super) whole: Whole,
 }
 
-/// Facts about all nodes' flows and links.
+/// The counts of flows and links, and the least α, over all nodes.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Whole {
     pub(super) flows: f64,
@@ -111,7 +111,7 @@ impl<'a> Network<'a> {
         Ok(())
     }
 
-    /// The prices of an earlier answer, in which a link that it lacks is all but free.
+    /// The prices of an earlier answer. A link that it lacks starts at almost zero.
     ///
     /// At the optimum no flow demands more than its bottleneck. One that would, as a new flow on
     /// idle links does, spreads the missing price over its route.

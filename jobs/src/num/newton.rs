@@ -21,7 +21,7 @@ pub(super) enum Inner {
     Pcg,
 }
 
-/// If a warm start or the links' own strides lead nowhere, it starts over in the textbook's way.
+/// If a warm start or componentwise steps stall, it restarts cold with one common step length.
 pub(super) async fn solve(
     team: &mut Team,
     judge: Judge<'_>,
@@ -52,13 +52,13 @@ pub(super) async fn solve(
 struct Newton<'a> {
     judge: Judge<'a>,
     inner: Inner,
-    /// Those of an attempt that was given up count too.
+    /// All steps, including those of abandoned attempts.
     steps: Vec<Step>,
 }
 
 impl Newton<'_> {
     /// An earlier answer lies on the boundary, where Newton steps are short. So it is first moved
-    /// inwards, by as much as the change of the problem has spoilt it.
+    /// inwards, in proportion to its gap in the changed problem.
     async fn resume(
         &mut self,
         team: &mut Team,
@@ -77,7 +77,7 @@ impl Newton<'_> {
         self.descend(team, point, stride).await
     }
 
-    /// Steps from `point` until the judge is content, or progress ends. Says which.
+    /// Steps from `point` until the gap meets the tolerance (`true`) or progress ends (`false`).
     async fn descend(
         &mut self,
         team: &mut Team,

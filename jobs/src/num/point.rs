@@ -32,9 +32,9 @@ pub(super) struct Point {
 /// How far a point is from the optimum, in sums of relative terms over all nodes.
 #[derive(Clone, Copy)]
 pub(super) struct Distance {
-    /// How many products `λ s` and `z f` there are.
+    /// The number of products `λ s` and `z f`.
     pub(super) pairs: f64,
-    /// The sum of those, each over its scale.
+    /// The sum of those products, each divided by its scale.
     pub(super) complementarity: f64,
     /// The same for the errors of the other two equations.
     pub(super) infeasibility: f64,

@@ -1,4 +1,4 @@
-//! A whole problem, as users give it. No node sees one.
+//! A whole problem, as users give it. Nodes see only their shards.
 
 use std::iter;
 
@@ -11,13 +11,13 @@ use super::Utility;
 /// Links, and at least one flow over them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
-    /// Among them may be links that no flow crosses.
+    /// The links, which may include some that no flow crosses.
     pub links: Vec<Link>,
     /// The flows.
     pub flows: Vec<Flow>,
 }
 
-/// A resource that flows share.
+/// A link, whose capacity is shared by the flows that cross it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Link {
     /// Unique among the links.
@@ -33,7 +33,7 @@ pub struct Flow {
     pub name: String,
     /// The indices of one or more links, each once.
     pub route: Vec<u32>,
-    /// What its rate is worth.
+    /// The utility of its rate.
     pub utility: Utility,
 }
 

@@ -134,7 +134,7 @@ impl<'a> Propagation<'a> {
         team.sum([errors.map(|error| error * error).sum()]).await[0].sqrt()
     }
 
-    /// Restates the messages about a point that has `moved`, so that the next solve starts warm.
+    /// Shifts the messages to a point that has `moved`, so that the next solve starts warm.
     pub(super) async fn follow(&mut self, team: &mut Team, mut moved: Solution) {
         let routes = self.network.routes;
         self.network.spread(team, &mut moved.prices).await;

@@ -1,10 +1,10 @@
-//! How far a Newton step aims and goes, and when to give up.
+//! The centring and the length of a Newton step, and the detection of stalls.
 
 use super::point::{Distance, Point};
 use crate::Team;
 
-/// The complementarity waits when it is this many times below the infeasibility. A point that
-/// reached the boundary first could no longer move along it.
+/// The complementarity is held when it is this many times below the infeasibility. A point that
+/// reached the boundary before it was feasible could no longer move along it.
 const LEAD: f64 = 100.0;
 /// Products below this are lost in the rounding of the loads.
 const LEAST_PRODUCT: f64 = 1e-17;
@@ -13,18 +13,19 @@ const MAX_STEPS: usize = 1000;
 /// How a step keeps the point positive.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stride {
-    /// Every number takes the full step, or falls to a tenth. Among many links some are always in
-    /// the way, and this lets the others go on. It has no guarantee, and fails on linear utilities.
+    /// Each component takes the full step, but keeps at least a tenth of its value. Among many
+    /// links some always block a common step, and this lets the others advance. It has no guarantee
+    /// of convergence, and fails on linear utilities.
     Own,
     /// All take one length, which stops short of the first boundary on any node.
     Common,
-    /// The same in short steps that hug the central path. Long ones can go round in circles where
-    /// the path bends, as it does when a link passes from a linear flow to a far smaller curved one.
+    /// One common length, in short steps close to the central path. Long steps can cycle where the
+    /// path bends, as it does when a link passes from a linear flow to a far smaller curved one.
     Cautious,
 }
 
 impl Stride {
-    /// The least share of itself that a number keeps.
+    /// The least share of its value that a component keeps in a step.
     pub(super) fn floor(self) -> f64 {
         match self {
             Self::Own => 0.1,
@@ -64,13 +65,13 @@ impl Stride {
     }
 }
 
-/// Watches for progress.
+/// Detects stalls, and falls back from common to cautious steps.
 pub(super) struct Pace {
     stride: Stride,
     nearest: f64,
     lowest_level: f64,
     steps: usize,
-    /// The steps since either record was broken.
+    /// The steps since `nearest` or `lowest_level` last improved.
     idle: usize,
 }
 
@@ -79,7 +80,7 @@ impl Pace {
         Self { stride, nearest: f64::INFINITY, lowest_level: f64::INFINITY, steps: 0, idle: 0 }
     }
 
-    /// The stride for a step from this `distance`, unless no step is worth taking.
+    /// The rule for a step from this `distance`, or `None` if the method should stop.
     pub(super) fn next(&mut self, distance: Distance) -> Option<Stride> {
         let total = distance.complementarity + distance.infeasibility;
         (self.steps, self.idle) = (self.steps + 1, self.idle + 1);

@@ -129,15 +129,15 @@ fn limits(unknowns: usize, target: f64) -> Limits {
     }
 }
 
-/// One side's positive definite system. It is scaled by that side's units on both hands, so that
-/// its residuals are relative errors.
+/// One side's positive definite system, the Schur complement. It is scaled on the left and on the
+/// right by that side's units, so that its residuals are relative errors.
 struct Reduced<'a> {
     network: &'a Network<'a>,
     side: Side,
     kept: &'a Equations,
     gone: &'a Equations,
     diagonal: Vec<f64>,
-    /// Room for a vector on the side that is kept, and on the other.
+    /// Scratch vectors for the kept side and for the eliminated one.
     near: Vec<f64>,
     far: Vec<f64>,
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// What a rate is worth to a flow.
+/// A flow's utility as a function of its rate.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Utility {
     /// Zero or more. The greater it is, the more an even share counts against throughput.

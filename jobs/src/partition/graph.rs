@@ -2,14 +2,14 @@
 
 const NONE: usize = usize::MAX;
 
-/// One end of a link.
+/// An edge as one of its ends lists it.
 #[derive(Clone, Copy)]
 pub(super) struct Link {
     pub(super) to: usize,
     pub(super) strength: i64,
 }
 
-/// An undirected graph without loops, in which both ends list each link.
+/// An undirected graph without self-loops, in which both ends list each edge.
 pub(super) struct Graph {
     /// Each vertex's weight, above zero.
     pub(super) weights: Vec<i64>,
@@ -18,7 +18,7 @@ pub(super) struct Graph {
 }
 
 impl Graph {
-    /// The graph of links `(from, to, strength)`. A link that is given twice is listed twice.
+    /// The graph of edges `(from, to, strength)`. An edge that is given twice is listed twice.
     pub(super) fn new(
         weights: Vec<i64>,
         given: impl Iterator<Item = (usize, usize, i64)> + Clone,
@@ -69,11 +69,11 @@ impl Graph {
         places
     }
 
-    /// The graph of `count` groups of vertices, with their weights and parallel links summed.
+    /// The graph of `count` groups of vertices, with their weights and parallel edges summed.
     pub(super) fn contract(&self, group_of: &[usize], count: usize) -> Self {
         let (starts, members) = grouped(count, group_of.iter().copied().zip(0..), NONE);
         let mut coarse = Self::with_capacity(count, self.links.len() / 2);
-        // Where the latest link to each group is.
+        // The index of the latest edge to each group.
         let mut latest = vec![NONE; count];
         for group in 0..count {
             let first = coarse.links.len();
@@ -95,7 +95,7 @@ impl Graph {
         coarse
     }
 
-    /// The two graphs that remain when the links between the sides are cut, in the same order.
+    /// The two graphs that remain when the edges between the sides are cut, in the same order.
     pub(super) fn split(&self, sides: &[usize]) -> [Self; 2] {
         let mut counts = [0, 0];
         let mut places = Vec::with_capacity(self.len());

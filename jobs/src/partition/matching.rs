@@ -32,11 +32,11 @@ impl Matching<'_> {
             if !self.is_single(vertex) {
                 continue;
             }
-            // Strength for weight, so that groups grow evenly.
+            // Rating by strength per weight makes the groups grow evenly.
             let (mut mate, mut best) = (None, 0.0);
             for &Link { to, strength } in graph.links(vertex) {
                 let rating = strength as f64 / graph.weights[to] as f64;
-                // A pair on a weak link would keep either end from its strong one.
+                // Matching along a weak edge would keep either end from its strong one.
                 let is_strong = 2 * strength >= strongest[vertex].max(strongest[to]);
                 if rating > best && is_strong && self.is_single(to) && self.fit(vertex, to) {
                     (mate, best) = (Some(to), rating);
@@ -48,8 +48,9 @@ impl Matching<'_> {
         }
     }
 
-    /// The leaves of a star cannot all have its centre, and a lone vertex has no neighbour at all.
-    /// Those with the same strongest neighbour, or with none, pair with each other instead.
+    /// Two-hop matching. Only one leaf of a star can match its centre, and an isolated vertex has
+    /// no neighbour. So vertices with the same strongest neighbour, or with none, pair with each
+    /// other.
     fn pair_siblings(&mut self) {
         let nobody = self.graph.len();
         let mut waiting = vec![None; nobody + 1];

@@ -24,7 +24,7 @@ pub(super) struct Balance {
 pub(super) struct Cost {
     /// The weight by which the sides are off, beyond the slack.
     excess: i64,
-    /// The strength of the links between the sides.
+    /// The strength of the edges between the sides.
     cut: i64,
 }
 
@@ -45,9 +45,9 @@ pub(super) fn refine(graph: &Graph, balance: Balance, sides: &mut [usize]) -> Co
 struct Cut<'a> {
     graph: &'a Graph,
     sides: &'a mut [usize],
-    /// The strength of each vertex's links across the cut.
+    /// The strength of each vertex's edges across the cut.
     across: Vec<i64>,
-    /// The strength of all its links.
+    /// The strength of all its edges.
     degrees: Vec<i64>,
     strength: i64,
     /// The weight of side 0 above its target.

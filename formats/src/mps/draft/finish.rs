@@ -103,7 +103,8 @@ impl Draft<'_> {
     }
 }
 
-/// Bounds that cross make a model infeasible, but one at the wrong infinity is a slip.
+/// Refuses a lower bound of +∞ or an upper one of −∞ as a mistake. Finite bounds that cross only
+/// make the model infeasible.
 fn attainable(interval: Interval, name: &str) -> Result<Interval, String> {
     if interval.lower < f64::INFINITY && interval.upper > f64::NEG_INFINITY {
         return Ok(interval);

@@ -1,4 +1,4 @@
-//! What can be read from a node's beliefs.
+//! Energies, convergence measures and marginals, computed from a node's beliefs.
 
 use super::Beliefs;
 use crate::discrete::shard::Shard;
@@ -12,7 +12,7 @@ pub(crate) struct Energies {
     pub(crate) free: f64,
     /// What the tangents add to it: `Σ k_β KL(b_β ‖ t_β)`.
     pub(crate) excess: f64,
-    /// How far rounding may have moved either.
+    /// A bound on the rounding error of either.
     pub(crate) rounding: f64,
 }
 

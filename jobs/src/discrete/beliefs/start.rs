@@ -1,4 +1,4 @@
-//! Lays out a node's beliefs, and splits the free energy into its convex and concave parts.
+//! Initialises a node's beliefs, and splits the free energy into its convex and concave parts.
 //!
 //! The paper gives every region the same weight in the convex part, and remarks that other splits
 //! are possible. Here the concave part takes only what must be, the negative counting numbers on

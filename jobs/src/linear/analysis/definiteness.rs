@@ -1,4 +1,4 @@
-//! The signs of a symmetric matrix's eigenvalues, by the cheapest test that tells.
+//! The signs of a symmetric matrix's eigenvalues, by the cheapest conclusive test.
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -30,12 +30,12 @@ pub enum Definiteness {
 }
 
 impl Definiteness {
-    /// `None` if the matrix is too costly to factorise, and nothing else tells.
+    /// `None` if the matrix is too costly to factorise, and no other test is conclusive.
     pub(super) fn of(matrix: &Sparse) -> Option<Self> {
         let diagonal = matrix.diagonal();
         let roots: Vec<f64> = diagonal.iter().map(|entry| entry.abs().sqrt()).collect();
         let has_sign = |sign: f64| diagonal.iter().any(|entry| sign * entry > 0.0);
-        // Two variables make an indefinite matrix of their own.
+        // A 2×2 principal submatrix is indefinite.
         let is_overcoupled = |(i, j, value): (usize, usize, f64)| {
             value.abs() > roots[i] * roots[j] * (1.0 - NEGATIVE)
         };
@@ -65,8 +65,9 @@ fn with_empty_rows_filled(matrix: &Sparse) -> Sparse {
     filled
 }
 
-/// The pivots of `J − σ D` are all positive just if the scaled eigenvalues all exceed `σ`. A small
-/// pivot of `J` itself would say less: rounding leaves a zero one at any small size and sign.
+/// The pivots of `J − σ D` are all positive if and only if the scaled eigenvalues all exceed `σ`. A
+/// small pivot of `J` itself would prove less: rounding can give a zero pivot any small size and
+/// either sign.
 pub(super) fn by_factorisation(matrix: &Sparse, diagonal: &[f64]) -> Option<Definiteness> {
     let mut factor = Factor::analyse(matrix).filter(|factor| factor.work() <= MAX_WORK)?;
     let mut all_exceed = |sigma: f64| factor.update(matrix, |i| -sigma * diagonal[i], None).is_ok();
@@ -94,7 +95,7 @@ fn by_iteration(matrix: &Sparse, diagonal: &[f64]) -> Option<Definiteness> {
 
 #[test]
 fn iteration_finds_the_sign_of_the_least_eigenvalue() {
-    // That of a chain of 99 is its diagonal less 2 cos(π/100), whatever the signs of the links.
+    // For a chain of 99 it is the diagonal less 2 cos(π/100), whatever the signs of the links.
     let edge = 2.0 * (std::f64::consts::PI / 100.0).cos();
     for (least, expected) in
         [(1e-6, Some(Definiteness::Positive)), (0.0, None), (-1e-6, Some(Definiteness::Indefinite))]

@@ -7,7 +7,7 @@
 use crate::sparse::Sparse;
 use crate::vector::{add_scaled, dot};
 
-/// The steps are limited by their multiplications, and to a range.
+/// The number of steps is what `MAX_WORK` multiplications allow, clamped to the range below.
 const MAX_WORK: usize = 1_000_000_000;
 const MIN_STEPS: usize = 32;
 const MAX_STEPS: usize = 1 << 16;
@@ -80,7 +80,7 @@ impl<'a> Lanczos<'a> {
         beta
     }
 
-    /// By bisection: all eigenvalues are below `x` just if `x I − T` has only positive pivots.
+    /// By bisection: all eigenvalues are below `x` exactly when `x I − T` has only positive pivots.
     fn largest_ritz_value(&self) -> f64 {
         let is_above_all = |x: f64| {
             let pivot = |last: f64, (alpha, beta): (&f64, &f64)| {

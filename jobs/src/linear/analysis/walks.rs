@@ -2,7 +2,8 @@
 //!
 //! `|R|` is symmetric and not negative, so `ρ` is its greatest eigenvalue. Lanczos's method
 //! approaches that from below, and `max_i (|R| v)_i / v_i` lies above it for every positive `v`.
-//! Near 1 neither may tell, but `ρ < 1` just if the comparison matrix `D − |J − D|` is definite.
+//! Near 1 neither bound may decide, but `ρ < 1` if and only if the comparison matrix `D − |J − D|`
+//! is positive definite.
 
 use super::definiteness::{DOUBT, Definiteness, by_factorisation};
 use super::lanczos::{PRECISION, largest_eigenvalue};
@@ -97,7 +98,7 @@ fn upper_bound(walks: &Sparse, start: &[f64], steps: usize) -> f64 {
     for _ in 0..steps {
         walks.multiply(&vector, &mut image);
         bound = image.iter().zip(&vector).map(|(image, entry)| image / entry).fold(0.0, f64::max);
-        // Keeping some of the old vector stops a bipartite graph from swinging.
+        // Keeping some of the old vector prevents oscillation on a bipartite graph.
         vector.iter_mut().zip(&image).for_each(|(entry, image)| *entry += image / bound);
     }
     bound

@@ -1,4 +1,4 @@
-//! Conjugate gradients around the incomplete factors, in two passes over memory a step.
+//! Split-preconditioned conjugate gradients with Eisenstat's trick: two passes over memory a step.
 //!
 //! They run on `B = (I + L)⁻¹ J (I + Lᵀ)⁻¹`. The scaled `J` is `(I + L) + (I + Lᵀ) + K + C`, with
 //! `K` diagonal and `C` the couplings between nodes, so no product with `J` is needed (Eisenstat):
@@ -60,7 +60,7 @@ impl Incomplete {
             if !length.is_normal() {
                 break;
             }
-            // For the length of the sweep, `p` carries `C t` too.
+            // During the sweep, `p` also holds `C t`.
             pulls.clone().for_each(|(i, pull)| at.p[i] += pull);
             let squares = self.step(&mut at, length);
             pulls.for_each(|(i, pull)| at.p[i] -= pull);

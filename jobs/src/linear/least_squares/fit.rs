@@ -1,8 +1,8 @@
-//! The outer loops of a fit, and when they stop.
+//! The outer loops of a least-squares fit, and their stopping criteria.
 //!
-//! The residual of the normal equations cannot see short columns or light rows, so it may be tiny
-//! while the fit is poor. Once it meets the tolerance, a second look therefore decides whether to
-//! go on.
+//! The residual of the normal equations is insensitive to columns and rows of small norm, so it may
+//! be tiny while the fit is poor. Once it meets the tolerance, a second test, with the columns
+//! scaled to unit norm, decides whether to go on.
 
 use super::loading::Loaded;
 use super::normal::{Normal, Preconditioner};
@@ -26,7 +26,7 @@ pub(super) struct Fit<'a> {
     normal: Normal<'a>,
     part: Part,
     unknowns: usize,
-    /// Of `AᵀA`, once it has been probed.
+    /// The probe's bound on the norm of the scaled `(AᵀA)⁻¹`, once it has run.
     sensitivity: Option<f64>,
 }
 
@@ -81,18 +81,20 @@ impl<'a> Fit<'a> {
         }
     }
 
-    /// Goes on while the residual, with every column at one length, leaves room for a better fit.
+    /// Iterates while the residual, with columns scaled to unit norm, shows that the fit can
+    /// improve.
     async fn polish(&mut self, team: &mut Team) -> Result<(), Failed> {
         let Options { loading, tolerance } = self.shard.options;
         let size = self.normal.misfit(team, &[]).await;
-        // With columns of one length, the tolerance itself would give a tenth of this.
+        // With columns of equal norm, meeting the tolerance would give a tenth of this.
         let loosest = 10.0 * (self.unknowns as f64).sqrt() * tolerance * size;
         let mut last_misfit = f64::INFINITY;
         loop {
             let residual = self.normal.residual(team, &self.part.x).await;
             let norm = self.normal.scaled_norm(team, &residual).await;
             let misfit = self.normal.misfit(team, &self.part.x).await;
-            // `A x` is at most `norm · √sensitivity` from the best, at a right angle to its misfit.
+            // `A x` is within `norm · √sensitivity` of the best fit, orthogonally to that fit's
+            // misfit.
             let distance = (tolerance.sqrt() * misfit).max(OVERSHOOT * tolerance * size);
             let wanted = self
                 .sensitivity

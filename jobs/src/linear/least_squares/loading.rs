@@ -18,8 +18,8 @@ use crate::linear::solver::whole_factor;
 use crate::team::Team;
 use crate::vector::{dot, largest};
 
-/// The spectral radius that a chosen `α` guarantees. Nearer one the inner loop crawls, and a
-/// greater `α` slows the outer loop.
+/// The spectral radius that a chosen `α` guarantees. Nearer 1 the inner loop is slow, and a greater
+/// `α` slows the outer loop.
 const RADIUS: f64 = 0.9;
 /// Steps of the power method that tighten the choice.
 const POWER_STEPS: usize = 20;
@@ -31,7 +31,7 @@ pub(super) struct Loaded {
     rows: Rows,
     factor: Factor,
     passing: Passing,
-    /// What turns `g` into the right-hand side.
+    /// The factor that turns `g` into the right-hand side.
     gain: f64,
     inner_tolerance: f64,
 }
@@ -115,7 +115,7 @@ async fn walk_summable_load(team: &mut Team, rows: &Rows) -> f64 {
         if load == 0.0 {
             break;
         }
-        // The shift keeps `v` positive, and from swinging between the sides of a bipartite graph.
+        // The shift keeps `v` positive, and prevents oscillation on a bipartite graph.
         let shift = top + 0.25 * greatest;
         v.iter_mut()
             .zip(needs)

@@ -14,7 +14,7 @@ use crate::sparse::Sparse;
 use crate::team::Team;
 use crate::vector::dot;
 
-/// A dependent column still gets a preconditioner, so that conjugate gradients can name the fault.
+/// A dependent column still gets a preconditioner, so that conjugate gradients can detect it.
 const FLOOR: Floor = Floor { below: 1e-14, replacement: 1.0 };
 /// The multiplications that forming a block of `AᵀA` may take. Past them, long rows are left out.
 const MAX_WORK: usize = 50_000_000;
@@ -30,7 +30,8 @@ pub(super) struct Normal<'a> {
     augmented: &'a Rows,
     /// Zeros for the own unknowns, and then the own entries of `b`.
     b: Vec<f64>,
-    /// Zeros; or `Aᵀb` if `is_pulled`, when residuals start from that in place of `b`.
+    /// `Aᵀb` if `is_pulled`, and residuals are then computed from it in place of `b`. Otherwise
+    /// zeros.
     pull: Vec<f64>,
     is_pulled: bool,
     diagonal: Vec<f64>,
@@ -65,7 +66,7 @@ impl<'a> Normal<'a> {
         normal
     }
 
-    /// The own entries of `Aᵀ(b − A x)`. Those that `x` lacks are zero.
+    /// The own entries of `Aᵀ(b − A x)`. A short `x` is padded with zeros.
     pub(super) async fn residual(&self, team: &mut Team, x: &[f64]) -> Vec<f64> {
         let zero = self.is_pulled.then(|| vec![0.0; self.b.len()]);
         let mut excess = self.augmented.residual(team, zero.as_ref().unwrap_or(&self.b), x).await;
@@ -73,7 +74,7 @@ impl<'a> Normal<'a> {
         self.augmented.residual(team, &self.pull, &excess).await
     }
 
-    /// The norm of such a residual, had every column the length one.
+    /// The norm of such a residual, with every column scaled to unit norm.
     pub(super) async fn scaled_norm(&self, team: &mut Team, residual: &[f64]) -> f64 {
         let terms = residual.iter().zip(&self.diagonal).filter(|(_, square)| **square > 0.0);
         team.sum([terms.map(|(entry, square)| entry / square * entry).sum()]).await[0].sqrt()

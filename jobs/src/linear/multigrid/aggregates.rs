@@ -7,7 +7,7 @@ use crate::team::Team;
 
 /// The aggregate of a variable that has none, since smoothing alone takes care of it.
 pub(super) const NONE: u32 = u32::MAX;
-/// A coupling is strong from this share of the strongest at either of its ends.
+/// A coupling is strong if it is at least this share of the strongest at both of its ends.
 const STRONG: f64 = 0.25;
 /// A variable is left out if its couplings add up to less than this share of its diagonal.
 const LOOSE: f64 = 0.2;
@@ -25,7 +25,7 @@ pub(super) fn aggregate(matrix: &Sparse, diagonal: &[f64]) -> (Vec<u32>, usize) 
     let strongest: Vec<f64> = (0..own).map(strongest).collect();
     let (mut aggregates, mut count) = (vec![NONE; own], 0);
 
-    // A variable whose strong neighbours are all free founds an aggregate with them.
+    // A variable whose strong neighbours are all unassigned starts an aggregate with them.
     for i in 0..own {
         let is_strong =
             |&(j, pull): &(usize, f64)| j < own && pull >= STRONG * strongest[i].max(strongest[j]);
@@ -38,7 +38,7 @@ pub(super) fn aggregate(matrix: &Sparse, diagonal: &[f64]) -> (Vec<u32>, usize) 
             count += 1;
         }
     }
-    // The rest join the founded one that pulls hardest, or stay alone.
+    // The rest join the aggregate to which they are most strongly coupled, or stay alone.
     let founded = aggregates.clone();
     for i in (0..own).filter(|i| founded[*i] == NONE && strongest[*i].is_finite()) {
         let near = pulls(i)
@@ -68,7 +68,7 @@ pub(super) async fn coarsen(
         }
         row.push_to(&mut matrix);
     }
-    // An aggregate goes by the number of its first variable.
+    // An aggregate takes the number of its first variable.
     let first =
         |aggregate: usize| rows.numbers[members.columns()[members.span(aggregate).start] as usize];
     Rows { matrix, halo, numbers: (0..count).map(first).collect() }

@@ -1,8 +1,9 @@
 //! A node's block together with the messages on its cut edges.
 //!
-//! The estimate solves `(B + P) μ = h + H`. Min-sum's precisions `P` keep moving for a while, and a
-//! new factor for each would be dear. So the factor holds an earlier `P̃`, and the difference acts on
-//! the last estimate: `(B + P̃) μ = h + H + (P̃ − P) μ_last`, which has the same fixed point.
+//! The estimate solves `(B + P) μ = h + H`. Min-sum's precisions `P` keep changing for a while, and
+//! refactorising each time would be costly. So the factor holds an earlier `P̃`, and the difference
+//! acts on the last estimate: `(B + P̃) μ = h + H + (P̃ − P) μ_last`, which has the same fixed
+//! point.
 
 use super::rules::Edge;
 use crate::linear::factor::{Breakdown, Factor, Floor};
@@ -10,7 +11,8 @@ use crate::sparse::Sparse;
 
 /// The multiplications that fit in the time of one message.
 const WORK_OF_A_MESSAGE: f64 = 2e5;
-/// Exact marginal precisions may take this many; beyond that the diagonal stands in for them.
+/// The most multiplications for exact marginal precisions. Beyond it the diagonal approximates
+/// them.
 const WORK_OF_MARGINALS: f64 = 2e7;
 /// A precision that has moved by less than this share of the diagonal has settled.
 const SETTLED: f64 = 1e-12;
@@ -22,7 +24,7 @@ pub(super) struct Beliefs {
     boundary: Vec<usize>,
     /// `P̃` of each edge, once any has been factorised.
     factored: Option<Vec<f64>>,
-    /// Multiplications saved up for the next factor, and how many that takes.
+    /// The multiplications budgeted so far for the next factorisation, and its cost.
     credit: f64,
     cost: f64,
     has_marginals: bool,
@@ -45,7 +47,8 @@ impl Beliefs {
         self.factored.is_some()
     }
 
-    /// Brings the factor and the cavities up to date, if that is needed and has been paid for.
+    /// Updates the factor and the cavities, if a precision has changed and `credit` covers the
+    /// cost.
     pub(super) fn refresh(
         &mut self,
         matrix: &Sparse,

@@ -6,17 +6,17 @@ use super::rules::Edge;
 use crate::linear::rows::Rows;
 use crate::team::Team;
 
-/// The edges to one neighbour, and its latest word on them.
+/// The edges to one neighbour, and its latest messages on them.
 pub(super) struct Side {
     pub(super) rank: usize,
     pub(super) edges: Range<usize>,
-    /// Empty until it has spoken.
+    /// Empty until its first parcel arrives.
     pub(super) heard: Vec<f64>,
     /// The parcels that it has yet to send in this burst.
     pub(super) owed: usize,
 }
 
-/// The edges, with no message on any, and how they fall to the neighbours.
+/// The cut edges, with no messages yet, and their grouping by neighbour.
 pub(super) async fn cut(team: &mut Team, rows: &Rows) -> (Vec<Edge>, Vec<Side>) {
     let mut diagonal = Vec::new();
     rows.localise(team, &rows.diagonal(), &mut diagonal).await;

@@ -1,6 +1,6 @@
-//! What the three algorithms say across a cut edge, and what they make of the answer.
+//! The message rules of the three algorithms: what is sent on a cut edge, and how it is applied.
 //!
-//! An edge joins the node's variable `i` to a neighbour's `j`. What `j` has said stands as a term
+//! An edge joins the node's variable `i` to a neighbour's `j`. The message from `j` becomes a term
 //! `½ P x_i² − H x_i` in the node's own objective, whose minimiser is the estimate `μ`.
 
 use serde::{Deserialize, Serialize};

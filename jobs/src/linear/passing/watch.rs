@@ -1,4 +1,4 @@
-//! Tells whether message passing is getting anywhere.
+//! Detects divergence and stalls of message passing.
 //!
 //! On an ill-conditioned matrix the residual of a run that converges may leap at first, and then
 //! hardly move for long. So only growth that is exponential counts as divergence, and a falling
@@ -6,19 +6,20 @@
 
 use crate::job::{Failed, Failure};
 
-/// A residual this many times any in the first half of the run has left for good.
+/// A residual this many times the largest in the first half of the run means divergence.
 const BLOW_UP: f64 = 1e3;
 /// Growth is not judged before this round.
 const SETTLING_ROUNDS: usize = 12;
 /// A run has stalled without progress in so many rounds, and in the latter half of all rounds.
 const STALL_ROUNDS: usize = 5000;
-/// No residual gets this low and then sticks, but for rounding.
+/// A relative residual that stagnates below this is limited by rounding.
 const FAR_DOWN: f64 = 1e-4;
 
 pub(super) struct Watch {
     /// Each round at which the residual was the greatest so far, with that residual.
     peaks: Vec<(usize, f64)>,
-    /// The residual and the objective at their last real fall, and the round of the later.
+    /// The residual and the objective at their last significant decrease, and the round of the
+    /// later one.
     residual: f64,
     objective: f64,
     progressed: usize,
@@ -29,7 +30,7 @@ impl Watch {
         Self { peaks: Vec::new(), residual: f64::INFINITY, objective: 0.0, progressed: 0 }
     }
 
-    /// Takes note of the `residual` and the `objective` after `rounds`.
+    /// Records the `residual` and the `objective` after `rounds`. Fails on divergence or a stall.
     pub(super) fn note(
         &mut self,
         name: &str,
@@ -54,8 +55,8 @@ impl Watch {
         Err(Failure::Stalled.because(reason))
     }
 
-    /// Whether the residual, as a share of the first, has come far down and stuck. That is the
-    /// rounding of this estimate, which a correction to it gets past.
+    /// Whether the relative residual is small and has stagnated. The cause is then rounding in this
+    /// estimate, which iterative refinement gets past.
     pub(super) fn has_met_rounding(&self, rounds: usize) -> bool {
         self.residual < FAR_DOWN && rounds - self.progressed > SETTLING_ROUNDS.max(rounds / 2)
     }
