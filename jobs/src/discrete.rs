@@ -11,7 +11,8 @@
 //!
 //! Before the job, `model` conditions on the evidence, `regions` builds the graph and `cut` splits
 //! it into shards. On the nodes, `support` removes impossible states, `beliefs` makes the one
-//! update that all methods share, and `propagation` and `cccp` are the loops around it.
+//! update that all methods share, and `propagation` and `cccp` are the loops around it. `run`
+//! calls them in turn.
 
 mod answer;
 mod ascent;
@@ -26,6 +27,7 @@ mod options;
 mod outer;
 mod propagation;
 mod regions;
+mod run;
 mod shard;
 mod spin_glass;
 mod support;

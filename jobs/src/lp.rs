@@ -18,6 +18,7 @@ mod primal;
 mod primal_dual;
 mod scaling;
 mod search;
+mod stepper;
 mod verdict;
 
 use serde::{Deserialize, Serialize};

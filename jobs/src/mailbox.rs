@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 
-use crate::team::node_name;
+use crate::rank::node_name;
 
 /// A neighbour that is this far ahead, in parcels or in numbers, is not running the same job.
 const MAX_PARCELS: usize = 1 << 16;

@@ -3,7 +3,8 @@
 use std::task::{Context, Poll, Waker};
 
 use crate::job::{Failed, Failure, Job};
-use crate::team::{Team, links};
+use crate::rank::links;
+use crate::team::Team;
 
 /// The parts of the answer, by rank. Nodes take turns, and a parcel arrives after each full turn.
 ///

@@ -1,18 +1,11 @@
 //! A job's communicator: parcels (vectors of numbers) to neighbours, and all-reduce over a tree.
-//!
-//! Nodes are numbered by *rank*, from 0. Each works out its place in the tree from its rank alone,
-//! so the tree spans the nodes even where their shards share nothing, and its depth grows as the
-//! logarithm of their number whatever the problem's shape.
 
 use std::future::poll_fn;
-use std::ops::Range;
 use std::task::{Poll, Waker};
 
 use crate::mailbox::Mailbox;
+use crate::rank::{children, parent};
 use crate::vector::greater;
-
-/// The most children that a node has in the tree.
-const FAN_OUT: usize = 8;
 
 /// One node's handle on the others. All must make the same reductions in the same order, and
 /// receive each parcel that is sent before the next reduction.
@@ -23,29 +16,8 @@ pub struct Team {
     mailbox: Mailbox,
 }
 
-/// The ranks that a node is linked to, sorted: its `neighbours`, its parent and its children.
-pub fn links(rank: usize, size: usize, mut neighbours: Vec<usize>) -> Vec<usize> {
-    neighbours.extend(parent(rank).into_iter().chain(children(rank, size)));
-    neighbours.sort_unstable();
-    neighbours.dedup();
-    neighbours
-}
-
-/// The name by which users know the node of this rank. Names count from 1.
-pub fn node_name(rank: usize) -> String {
-    format!("node-{}", rank + 1)
-}
-
-fn parent(rank: usize) -> Option<usize> {
-    Some(rank.checked_sub(1)? / FAN_OUT)
-}
-
-fn children(rank: usize, size: usize) -> Range<usize> {
-    FAN_OUT * rank + 1..size.min(FAN_OUT * (rank + 1) + 1)
-}
-
 impl Team {
-    /// The job's and the transport's sides of a node with these [`links`]. `carrier` is woken when
+    /// The job's and the transport's sides of a node with these [`links`](crate::links). `carrier` is woken when
     /// there are parcels to send or a fault to report.
     pub fn new(rank: usize, size: usize, links: &[usize], carrier: Waker) -> (Self, Mailbox) {
         let mailbox = Mailbox::new(links, carrier);

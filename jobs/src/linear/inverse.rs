@@ -6,7 +6,7 @@ use super::conjugate::Operator;
 use super::definite;
 use super::factor::{Factor, Floor};
 use super::incomplete::Incomplete;
-use super::multigrid::Multigrid;
+use super::multigrid::{COARSEST_STEPS, Multigrid, coarse_level};
 use super::rows::Rows;
 use super::survey::Survey;
 use crate::job::Failed;
@@ -17,6 +17,17 @@ use crate::team::Team;
 /// block.
 const FREE_WORK: f64 = 1e10;
 const WORK_PER_ENTRY: f64 = 2e4;
+/// Multigrid factorises coarse blocks with no more rows than this.
+const COARSEST: usize = 3000;
+/// A coarse level gets two steps only if it has at most this share of the finer level's entries,
+/// and is itself coarsened only up to the second share. So a cycle's cost stays linear.
+const TWO_STEPS: f64 = 0.5;
+const WORTH_COARSENING: f64 = 0.75;
+/// A singular matrix must give a long direction of tiny curvature, which the outer loop detects.
+const COARSE_FLOOR: Floor = Floor { below: 1e-13, replacement: 1e-13 };
+
+/// A multigrid level with all those below it.
+type Hierarchy = Multigrid<Preconditioned<'static>>;
 
 /// Each `Option` is `None` until the first [`Preconditioned::update`].
 pub(super) enum Inverse {
@@ -28,7 +39,7 @@ pub(super) enum Inverse {
     /// or none.
     Easy(Option<Incomplete>),
     /// Multigrid on the whole matrix. All nodes use it, or none.
-    Multigrid(Survey, Option<Box<Multigrid>>),
+    Multigrid(Survey, Option<Box<Hierarchy>>),
 }
 
 impl Inverse {
@@ -80,7 +91,7 @@ impl<'a> Preconditioned<'a> {
                 *factor = Some(Incomplete::new(&rows.matrix, diagonal));
             }
             Inverse::Multigrid(survey, levels) => {
-                *levels = Some(Box::new(Multigrid::new(team, rows, diagonal, *survey).await?));
+                *levels = Some(Box::new(hierarchy(team, rows, diagonal, *survey).await?));
             }
         }
         definite::agree(team, rows, breakdown).await
@@ -105,4 +116,26 @@ impl Operator for Preconditioned<'_> {
     fn diagonal(&self) -> &[f64] {
         &self.diagonal
     }
+}
+
+/// Builds a multigrid level on `rows`, and chooses and builds the preconditioner of the next.
+async fn hierarchy(
+    team: &mut Team,
+    rows: &Rows,
+    diagonal: &[f64],
+    survey: Survey,
+) -> Result<Hierarchy, Failed> {
+    let (aggregates, coarse) = coarse_level(team, rows, diagonal).await;
+    let below = Survey::take(team, &coarse.matrix).await;
+    let share = below.entries / survey.entries;
+    let (inverse, coarse_steps) = if below.most_rows > COARSEST && share <= WORTH_COARSENING {
+        (Inverse::Multigrid(below, None), if share <= TWO_STEPS { 2 } else { 1 })
+    } else if below.most_rows > COARSEST {
+        (Inverse::Incomplete(None), 2)
+    } else {
+        (Inverse::of_block(&coarse.matrix), COARSEST_STEPS)
+    };
+    let mut coarse = Preconditioned::new(Cow::Owned(coarse), inverse);
+    Box::pin(coarse.update(team, Some(COARSE_FLOOR))).await?;
+    Ok(Multigrid::new(rows, diagonal, aggregates, coarse, coarse_steps))
 }

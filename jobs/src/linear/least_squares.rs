@@ -16,8 +16,8 @@ use self::fit::Fit;
 use self::normal::Normal;
 use super::passing::Schedule;
 use super::refinement::unit;
+use super::report::Report;
 use super::rows::Rows;
-use super::solver::Report;
 use crate::job::{Failed, Job};
 use crate::team::Team;
 

@@ -8,29 +8,19 @@
 mod aggregates;
 
 use self::aggregates::{NONE, aggregate, coarsen};
-use super::conjugate::{Limits, conjugate_gradients};
-use super::factor::Floor;
-use super::inverse::{Inverse, Preconditioned};
+use super::conjugate::{Limits, Operator, conjugate_gradients};
 use super::rows::Rows;
-use super::survey::Survey;
 use crate::job::Failed;
 use crate::sparse::Sparse;
 use crate::team::Team;
 use crate::vector::dot;
 
-/// Blocks with no more rows than this are factorised.
-const COARSEST: usize = 3000;
-/// A coarse level gets two steps only if it has at most this share of the finer level's entries,
-/// and is itself coarsened only up to the second share. So a cycle's cost stays linear.
-const TWO_STEPS: f64 = 0.5;
-const WORTH_COARSENING: f64 = 0.75;
 /// The coarsest system is solved to this share of its residual, in at most so many steps.
 const COARSEST_TOLERANCE: f64 = 0.2;
-const COARSEST_STEPS: usize = 30;
-/// A singular matrix must give a long direction of tiny curvature, which the outer loop detects.
-const FLOOR: Floor = Floor { below: 1e-13, replacement: 1e-13 };
+pub(super) const COARSEST_STEPS: usize = 30;
 
-pub(super) struct Multigrid {
+/// One level. `C` is the coarse matrix with its own preconditioner, which may be a further level.
+pub(super) struct Multigrid<C> {
     /// The block below its diagonal.
     lower: Sparse,
     /// `(row, ghost, value)` of each entry outside the block.
@@ -38,39 +28,36 @@ pub(super) struct Multigrid {
     inverse_diagonal: Vec<f64>,
     /// Variables with no aggregate point to a spare entry after the last.
     aggregates: Vec<u32>,
-    coarse: Preconditioned<'static>,
+    coarse: C,
     coarse_steps: usize,
     /// Scratch space: the incoming residual, the ghosts, and the coarse residual and correction.
     buffers: [Vec<f64>; 4],
 }
 
-impl Multigrid {
-    /// Builds this level and all below it.
-    pub(super) async fn new(
-        team: &mut Team,
+/// Each own variable's aggregate, and the node's rows of the coarse matrix.
+pub(super) async fn coarse_level(
+    team: &mut Team,
+    rows: &Rows,
+    diagonal: &[f64],
+) -> (Vec<u32>, Rows) {
+    let (mut aggregates, count) = aggregate(&rows.matrix, diagonal);
+    let coarse = coarsen(team, rows, &aggregates, count).await;
+    aggregates
+        .iter_mut()
+        .filter(|aggregate| **aggregate == NONE)
+        .for_each(|spare| *spare = count as u32);
+    (aggregates, coarse)
+}
+
+impl<C: Operator> Multigrid<C> {
+    /// From the `aggregates` of [`coarse_level`], and an operator for its coarse matrix.
+    pub(super) fn new(
         rows: &Rows,
         diagonal: &[f64],
-        survey: Survey,
-    ) -> Result<Self, Failed> {
-        let (mut aggregates, count) = aggregate(&rows.matrix, diagonal);
-        let coarse = coarsen(team, rows, &aggregates, count).await;
-        aggregates
-            .iter_mut()
-            .filter(|aggregate| **aggregate == NONE)
-            .for_each(|spare| *spare = count as u32);
-
-        let below = Survey::take(team, &coarse.matrix).await;
-        let share = below.entries / survey.entries;
-        let (inverse, coarse_steps) = if below.most_rows > COARSEST && share <= WORTH_COARSENING {
-            (Inverse::Multigrid(below, None), if share <= TWO_STEPS { 2 } else { 1 })
-        } else if below.most_rows > COARSEST {
-            (Inverse::Incomplete(None), 2)
-        } else {
-            (Inverse::of_block(&coarse.matrix), COARSEST_STEPS)
-        };
-        let mut coarse = Preconditioned::new(std::borrow::Cow::Owned(coarse), inverse);
-        Box::pin(coarse.update(team, Some(FLOOR))).await?;
-
+        aggregates: Vec<u32>,
+        coarse: C,
+        coarse_steps: usize,
+    ) -> Self {
         let own = rows.own();
         let outside = |i: usize| {
             rows.matrix
@@ -78,7 +65,7 @@ impl Multigrid {
                 .rev()
                 .map_while(move |(j, value)| Some((i, j.checked_sub(own)?, value)))
         };
-        Ok(Self {
+        Self {
             lower: rows.matrix.lower(),
             cut: (0..own).flat_map(outside).collect(),
             inverse_diagonal: diagonal
@@ -89,7 +76,7 @@ impl Multigrid {
             coarse,
             coarse_steps,
             buffers: Default::default(),
-        })
+        }
     }
 
     /// Applies one cycle: replaces `x` by an approximation of `J⁻¹ x`, where `rows` are those of
@@ -101,7 +88,7 @@ impl Multigrid {
         x: &mut [f64],
     ) -> Result<(), Failed> {
         let [mut rhs, mut ghosts, mut left, mut correction] = std::mem::take(&mut self.buffers);
-        let count = self.coarse.rows.own();
+        let count = self.coarse.diagonal().len();
         x.clone_into(&mut rhs);
         for vector in [&mut left, &mut correction] {
             vector.clear();

@@ -2,18 +2,18 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
-
 use super::conjugate::{Limits, Operator, conjugate_gradients};
 use super::definite;
 use super::factor::{Factor, Floor};
 use super::inverse::{Inverse, Preconditioned};
 use super::passing::{Passing, Schedule, Task};
 use super::refinement::Refinement;
+use super::report::{Correction, Report};
 use super::rows::Rows;
 use super::survey::Survey;
 use crate::job::{Failed, Failure};
-use crate::team::{Team, node_name};
+use crate::rank::node_name;
+use crate::team::Team;
 use crate::vector::{add_scaled, dot};
 
 /// The solver's settings. They must be the same on every node.
@@ -24,30 +24,6 @@ pub struct Settings {
     pub schedule: Option<Schedule>,
     /// For a matrix that may be only semidefinite. No solve then fails as singular or indefinite.
     pub floor: Option<Floor>,
-}
-
-/// Iteration counts and the final residual of a solve. It is the same on every node.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Report {
-    /// Rounds of message passing.
-    pub rounds: usize,
-    /// Steps of conjugate gradients.
-    pub steps: usize,
-    /// The true residual of the answer, relative to the right-hand side.
-    pub residual: f64,
-    /// Why that misses the tolerance, if it does.
-    pub failed: Option<Failed>,
-}
-
-/// An answer that is being improved.
-pub(crate) struct Correction<'a> {
-    pub(crate) x: &'a mut [f64],
-    /// `h − J x`, which is kept in step with `x`.
-    pub(crate) residual: &'a mut [f64],
-    /// The norm of the residual that is good enough.
-    pub(crate) target: f64,
-    /// Where the rounds and steps are counted.
-    pub(crate) report: &'a mut Report,
 }
 
 /// One node's side of the solver. It serves many right-hand sides, and many values in one pattern.

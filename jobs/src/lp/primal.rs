@@ -13,7 +13,7 @@
 
 use super::normal::Normal;
 use super::point::{FIRST_MU, Newton, Point, Program, Residuals};
-use super::search::{Stepper, Stride};
+use super::stepper::{Stepper, Stride};
 use crate::interior::Pairs;
 use crate::job::Failed;
 use crate::team::Team;

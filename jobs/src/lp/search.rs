@@ -1,9 +1,10 @@
 //! Takes Newton steps until a point is optimal, a ray proves that none is, or progress ends.
 
 use super::normal::Normal;
-use super::point::{Point, Program};
+use super::point::Program;
 use super::primal::{Descent, Primal};
 use super::primal_dual::PrimalDual;
+use super::stepper::Stepper;
 use super::verdict::{Candidate, Errors, Judge};
 use super::{Account, Column, Ending, Interval, Method, Part, Shard};
 use crate::interior::Step;
@@ -12,28 +13,6 @@ use crate::team::Team;
 
 /// The tolerance of the search for a ray, tight enough that the result passes as a certificate.
 const RAY_TOLERANCE: f64 = 1e-12;
-
-/// A method, with its iterate.
-pub(super) trait Stepper {
-    /// How many steps may pass before some error must have halved.
-    const PATIENCE: usize;
-
-    fn point(&self) -> &Point;
-
-    async fn step(
-        &mut self,
-        team: &mut Team,
-        program: &Program<'_>,
-        normal: &mut Normal<'_>,
-    ) -> Result<Stride, Failed>;
-}
-
-/// A step's length, and its best guesses at a ray in `x` and at one in `y`.
-pub(super) struct Stride {
-    pub(super) length: f64,
-    pub(super) x: Vec<f64>,
-    pub(super) y: Vec<f64>,
-}
 
 pub(super) async fn solve(team: &mut Team, shard: &Shard) -> Result<Part, Failed> {
     if let Some(part) = crossed_bounds(team, shard).await {

@@ -3,8 +3,9 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use super::dominance::{Dominance, Gap, couplings};
 use super::lanczos::largest_eigenvalue;
-use super::{dominance, partial_correlations};
+use super::partial_correlations;
 use crate::linear::factor::Factor;
 use crate::sparse::Sparse;
 
@@ -48,11 +49,47 @@ impl Definiteness {
             let rest = Self::of(&with_empty_rows_filled(matrix))?;
             Some(if rest == Self::Positive { Self::Singular } else { rest })
         } else {
-            dominance::definiteness(matrix)
+            by_dominance(matrix)
                 .or_else(|| by_factorisation(matrix, &diagonal))
                 .or_else(|| by_iteration(matrix, &diagonal))
         }
     }
+}
+
+/// The definiteness of a symmetric matrix with a positive diagonal, if that is dominant.
+///
+/// Such a matrix is semidefinite: `xᵀA x = Σ ε_i x_i² + Σ_{i<j} |A_ij| (x_i ± x_j)²`. That vanishes
+/// only if `x` is zero wherever a gap is positive, and `x_i = ∓x_j` along every link.
+pub(super) fn by_dominance(matrix: &Sparse) -> Option<Definiteness> {
+    let gaps: Vec<Gap> = (0..matrix.height()).map(|i| Gap::of(matrix, i)).collect();
+    if gaps.iter().any(|gap| gap.dominance() == Dominance::None) {
+        return None;
+    }
+    let mut signs = vec![0.0; gaps.len()];
+    for root in 0..gaps.len() {
+        if signs[root] == 0.0 && spread_null_vector(matrix, &gaps, root, &mut signs) {
+            return Some(Definiteness::Singular);
+        }
+    }
+    Some(Definiteness::Positive)
+}
+
+/// Gives signs to the component of `root`, and says whether they make a null vector.
+fn spread_null_vector(matrix: &Sparse, gaps: &[Gap], root: usize, signs: &mut [f64]) -> bool {
+    let (mut open, mut is_null) = (vec![root], true);
+    signs[root] = 1.0;
+    while let Some(i) = open.pop() {
+        is_null &= gaps[i].dominance() == Dominance::Weak;
+        for (j, value) in couplings(matrix, i) {
+            let sign = -signs[i] * value.signum();
+            if signs[j] == 0.0 {
+                signs[j] = sign;
+                open.push(j);
+            }
+            is_null &= signs[j] == sign;
+        }
+    }
+    is_null
 }
 
 fn with_empty_rows_filled(matrix: &Sparse) -> Sparse {

@@ -1,6 +1,5 @@
 //! Diagonal dominance, by the gap `ε_i = |A_ii| − Σ_{j≠i} |A_ij|` of each row, and what it proves.
 
-use super::Definiteness;
 use crate::sparse::Sparse;
 
 /// How a matrix's diagonal compares with the rest of each row.
@@ -21,20 +20,20 @@ impl Dominance {
     }
 }
 
-struct Gap {
+pub(super) struct Gap {
     size: f64,
     /// How much of it may be the rounding of the entries and of their sum.
     noise: f64,
 }
 
 impl Gap {
-    fn of(matrix: &Sparse, i: usize) -> Self {
+    pub(super) fn of(matrix: &Sparse, i: usize) -> Self {
         let (count, sum) = couplings(matrix, i)
             .fold((0.0, 0.0), |(count, sum), (_, value)| (count + 1.0, sum + value.abs()));
         Self { size: matrix.get(i, i).abs() - sum, noise: 4.0 * f64::EPSILON * count * sum }
     }
 
-    fn dominance(&self) -> Dominance {
+    pub(super) fn dominance(&self) -> Dominance {
         if self.size > self.noise {
             Dominance::Strict
         } else if self.size >= -self.noise {
@@ -45,7 +44,7 @@ impl Gap {
     }
 }
 
-fn couplings(matrix: &Sparse, i: usize) -> impl Iterator<Item = (usize, f64)> {
+pub(super) fn couplings(matrix: &Sparse, i: usize) -> impl Iterator<Item = (usize, f64)> {
     matrix.row(i).filter(move |(j, value)| *j != i && *value != 0.0)
 }
 
@@ -58,40 +57,4 @@ pub(super) fn round_bound(matrix: &Sparse, tolerance: f64) -> u64 {
     };
     let slowest = (0..matrix.height()).map(rate).fold(f64::INFINITY, f64::min);
     (-tolerance.ln() / slowest).ceil() as u64
-}
-
-/// The definiteness of a symmetric matrix with a positive diagonal, if that is dominant.
-///
-/// Such a matrix is semidefinite: `xᵀA x = Σ ε_i x_i² + Σ_{i<j} |A_ij| (x_i ± x_j)²`. That vanishes
-/// only if `x` is zero wherever a gap is positive, and `x_i = ∓x_j` along every link.
-pub(super) fn definiteness(matrix: &Sparse) -> Option<Definiteness> {
-    let gaps: Vec<Gap> = (0..matrix.height()).map(|i| Gap::of(matrix, i)).collect();
-    if gaps.iter().any(|gap| gap.dominance() == Dominance::None) {
-        return None;
-    }
-    let mut signs = vec![0.0; gaps.len()];
-    for root in 0..gaps.len() {
-        if signs[root] == 0.0 && spread_null_vector(matrix, &gaps, root, &mut signs) {
-            return Some(Definiteness::Singular);
-        }
-    }
-    Some(Definiteness::Positive)
-}
-
-/// Gives signs to the component of `root`, and says whether they make a null vector.
-fn spread_null_vector(matrix: &Sparse, gaps: &[Gap], root: usize, signs: &mut [f64]) -> bool {
-    let (mut open, mut is_null) = (vec![root], true);
-    signs[root] = 1.0;
-    while let Some(i) = open.pop() {
-        is_null &= gaps[i].dominance() == Dominance::Weak;
-        for (j, value) in couplings(matrix, i) {
-            let sign = -signs[i] * value.signum();
-            if signs[j] == 0.0 {
-                signs[j] = sign;
-                open.push(j);
-            }
-            is_null &= signs[j] == sign;
-        }
-    }
-    is_null
 }

@@ -5,9 +5,9 @@
 //! Near 1 neither bound may decide, but `ρ < 1` if and only if the comparison matrix `D − |J − D|`
 //! is positive definite.
 
-use super::definiteness::{DOUBT, Definiteness, by_factorisation};
+use super::definiteness::{DOUBT, Definiteness, by_dominance, by_factorisation};
 use super::lanczos::{PRECISION, largest_eigenvalue};
-use super::{dominance, partial_correlations};
+use super::partial_correlations;
 use crate::sparse::Sparse;
 use crate::vector::largest;
 
@@ -47,8 +47,7 @@ impl Walks {
             Some(Definiteness::Indefinite)
         } else {
             let comparison = matrix.mapped(|i, j, value| if i == j { value } else { -value.abs() });
-            dominance::definiteness(&comparison)
-                .or_else(|| by_factorisation(&comparison, &diagonal))
+            by_dominance(&comparison).or_else(|| by_factorisation(&comparison, &diagonal))
         };
         let [at_least, at_most] = [at_least, at_most].map(|bound| match comparison {
             Some(Definiteness::Positive) => bound.min(1.0),

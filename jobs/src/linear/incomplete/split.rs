@@ -12,7 +12,7 @@
 
 use super::Incomplete;
 use crate::halo::Halo;
-use crate::linear::Correction;
+use crate::linear::report::Correction;
 use crate::team::Team;
 use crate::vector::dot;
 
