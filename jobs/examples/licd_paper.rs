@@ -3,7 +3,7 @@
 
 use gaussmesh_jobs::linear::least_squares::{Loading, Options, Part, Problem, Scheme};
 use gaussmesh_jobs::linear::{Algorithm, Schedule};
-use gaussmesh_jobs::{Sparse, rehearse};
+use gaussmesh_jobs::{Sparse, run_in_memory};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -43,7 +43,7 @@ fn fit(seed: u64, (scheme, algorithm): (Scheme, Algorithm), alpha: Option<f64>) 
     let options = Options { loading: Some(loading), tolerance: 1e-6 };
     let problem = Problem { matrix: &matrix, rhs: &rhs, initial: &[0.0; 5] };
     let (shards, _) = problem.cut(problem.variables(options), options).expect("AᵀA is small");
-    rehearse(&shards).expect("no node fails alone").swap_remove(0)
+    run_in_memory(&shards).expect("no node fails alone").swap_remove(0)
 }
 
 fn rounds(parts: &[Part]) -> String {

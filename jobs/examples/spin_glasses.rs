@@ -7,7 +7,7 @@
 //! Four nodes run in memory, and compute just what four processes would.
 
 use gaussmesh_jobs::discrete::{Evidence, Method, Model, Options, Report, spin_glass};
-use gaussmesh_jobs::rehearse;
+use gaussmesh_jobs::run_in_memory;
 
 /// Each lattice's sides, and how many seeds it is run with.
 const LATTICES: [(&[usize], u64); 3] = [(&[10, 10], 20), (&[50, 50], 3), (&[10, 10, 10], 3)];
@@ -54,7 +54,7 @@ fn run(models: &[Model], options: Options) -> Vec<Option<Report>> {
     let solve = |model: &Model| {
         let (shards, assembly) =
             model.cut(&Evidence::new(), options, 4).expect("the model is small");
-        let parts = rehearse(&shards).expect("a spin glass has no zeros");
+        let parts = run_in_memory(&shards).expect("a spin glass has no zeros");
         let report = assembly.join(parts).expect("they are its own parts").report;
         report.failed.is_none().then_some(report)
     };

@@ -15,13 +15,13 @@
 //! calls them in turn.
 
 mod answer;
-mod ascent;
 mod beliefs;
 mod border;
 mod branches;
 mod cccp;
 mod cut;
 mod cycles;
+mod inner_loop;
 mod model;
 mod options;
 mod outer;

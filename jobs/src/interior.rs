@@ -65,7 +65,7 @@ impl Pairs {
     }
 
     /// The gap along `direction` and the longest feasible step, over all nodes, in one reduction.
-    pub(crate) async fn look(&self, direction: &Pairs, team: &mut Team) -> Outlook {
+    pub(crate) async fn gap_model(&self, direction: &Pairs, team: &mut Team) -> GapModel {
         let mut sums = [
             self.slacks.len() as f64,
             dot(&self.slacks, &self.multipliers),
@@ -80,7 +80,7 @@ impl Pairs {
         team.reduce(&mut sums, &mut falls).await;
         let [pairs, gap, primal_slope, dual_slope, curvature] = sums;
         let boundary = Lengths { primal: falls[0].recip(), dual: falls[1].recip() };
-        Outlook { pairs, gap, primal_slope, dual_slope, curvature, boundary }
+        GapModel { pairs, gap, primal_slope, dual_slope, curvature, boundary }
     }
 }
 
@@ -101,7 +101,7 @@ impl Lengths {
 
 /// The gap along a direction, and where the direction meets the boundary.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Outlook {
+pub(crate) struct GapModel {
     /// The number of pairs on all nodes.
     pub(crate) pairs: f64,
     /// `Σ s z` before any step.
@@ -113,7 +113,7 @@ pub(crate) struct Outlook {
     pub(crate) boundary: Lengths,
 }
 
-impl Outlook {
+impl GapModel {
     /// The full Newton step, or `share` of the way to the boundary if that is shorter.
     pub(crate) fn lengths(&self, share: f64) -> Lengths {
         let Lengths { primal, dual } = self.boundary;

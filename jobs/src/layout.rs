@@ -84,7 +84,8 @@ impl<'a> Layout<'a> {
     }
 }
 
-/// Puts a vector together from each node's own entries, by rank. `None` if they do not fit `owners`.
+/// Puts a vector together from each node's own entries, by rank. `None` if they do not fit
+/// `owners`.
 pub fn merge<T>(owners: &[u32], parts: impl IntoIterator<Item = Vec<T>>) -> Option<Vec<T>> {
     let mut parts: Vec<_> = parts.into_iter().map(Vec::into_iter).collect();
     let whole: Option<Vec<T>> =

@@ -19,18 +19,18 @@ mod primal_dual;
 mod scaling;
 mod search;
 mod stepper;
-mod verdict;
+mod termination;
 
 use serde::{Deserialize, Serialize};
 
 use self::constraints::Constraints;
 pub use self::cut::Key;
-pub use self::verdict::Errors;
+pub use self::termination::Errors;
 use crate::interior::Step;
 use crate::job::{Failed, Job};
 use crate::sparse::Sparse;
 use crate::team::Team;
-use crate::vector::greater;
+use crate::vector::max_or_nan;
 
 /// A whole linear program.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,11 +65,11 @@ impl Interval {
 
     fn nearest(self, value: f64) -> f64 {
         // Unlike `clamp` it takes crossed bounds, and unlike `max` it does not hide a NaN.
-        -greater(-greater(value, self.lower), -self.upper)
+        -max_or_nan(-max_or_nan(value, self.lower), -self.upper)
     }
 
     /// The bound at which `slope · x` is least.
-    fn downhill(self, slope: f64) -> f64 {
+    fn minimiser(self, slope: f64) -> f64 {
         if slope > 0.0 { self.lower } else { self.upper }
     }
 }

@@ -19,7 +19,7 @@ mod newton;
 mod point;
 mod problem;
 mod propagation;
-mod stride;
+mod step_rule;
 mod system;
 mod utility;
 
@@ -27,8 +27,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::cut::{Answer, Cut};
 use self::network::{Network, Routes};
-pub use self::problem::{Flow, Link, Problem, Start};
+pub use self::problem::{CapacitatedLink, Flow, Problem, Start};
 pub use self::utility::Utility;
+pub use crate::compat::Link;
 use crate::interior::Step;
 use crate::{Failed, Halo, Job, Team};
 
@@ -108,11 +109,15 @@ impl Job for Shard {
     async fn run(&self, team: &mut Team) -> Result<Part, Failed> {
         let network = Network::new(self, team).await?;
         let (tolerance, start) = (self.settings.tolerance, self.start.as_ref());
-        let judge = certificate::Judge::new(&network, tolerance);
+        let certifier = certificate::Certifier::new(&network, tolerance);
         match self.settings.method {
-            Method::Newton => newton::solve(team, judge, start, newton::Inner::Propagation).await,
-            Method::NewtonPcg => newton::solve(team, judge, start, newton::Inner::Pcg).await,
-            Method::Dual { step_size } => dual::solve(team, judge, start, step_size).await,
+            Method::Newton => {
+                newton::solve(team, certifier, start, newton::InnerSolver::Propagation).await
+            }
+            Method::NewtonPcg => {
+                newton::solve(team, certifier, start, newton::InnerSolver::Pcg).await
+            }
+            Method::Dual { step_size } => dual::solve(team, certifier, start, step_size).await,
         }
     }
 }

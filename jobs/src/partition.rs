@@ -24,15 +24,15 @@ pub fn partition(graph: &Sparse, weights: Option<&[u32]>, parts: usize) -> Vec<u
     }
     let weight = |vertex: usize| weights.map_or(1, |weights| weights[vertex].max(1).into());
     let weights: Vec<i64> = (0..count).map(weight).collect();
-    let links = links(graph);
+    let edges = edges(graph);
 
     let runs = runs(&weights, parts);
-    let given = is_balanced(&runs, &weights, parts).then(|| Cut::new(links.clone(), &runs));
+    let given = is_balanced(&runs, &weights, parts).then(|| Cut::new(edges.clone(), &runs));
     if given.as_ref().is_some_and(|cut| cut.is_tiny(count, parts)) {
         return runs;
     }
-    let found = bisection::divide(Graph::new(weights, links.clone()), parts, IMBALANCE);
-    if given.is_some_and(|cut| cut.strength <= Cut::new(links, &found).strength) {
+    let found = bisection::divide(Graph::new(weights, edges.clone()), parts, IMBALANCE);
+    if given.is_some_and(|cut| cut.strength <= Cut::new(edges, &found).strength) {
         runs
     } else {
         found
@@ -40,7 +40,7 @@ pub fn partition(graph: &Sparse, weights: Option<&[u32]>, parts: usize) -> Vec<u
 }
 
 /// Each edge once, with a whole-number strength. Even the weakest counts, as it costs a message.
-fn links(graph: &Sparse) -> impl Iterator<Item = (usize, usize, i64)> + Clone {
+fn edges(graph: &Sparse) -> impl Iterator<Item = (usize, usize, i64)> + Clone {
     const STEPS_TO_MEAN: f64 = 1024.0;
     let edges = graph.entries().filter(|(i, j, _)| i < j);
     let (sum, count) =
@@ -77,15 +77,15 @@ fn is_balanced(owners: &[u32], weights: &[i64], parts: usize) -> bool {
 struct Cut {
     strength: i64,
     total_strength: i64,
-    total_links: usize,
+    total_edges: usize,
 }
 
 impl Cut {
-    fn new(links: impl Iterator<Item = (usize, usize, i64)>, owners: &[u32]) -> Self {
-        links.fold(Self::default(), |cut, (i, j, strength)| Self {
+    fn new(edges: impl Iterator<Item = (usize, usize, i64)>, owners: &[u32]) -> Self {
+        edges.fold(Self::default(), |cut, (i, j, strength)| Self {
             strength: cut.strength + if owners[i] == owners[j] { 0 } else { strength },
             total_strength: cut.total_strength + strength,
-            total_links: cut.total_links + 1,
+            total_edges: cut.total_edges + 1,
         })
     }
 
@@ -93,9 +93,9 @@ impl Cut {
     /// `parts - 1` edges, and a chain no more than that.
     fn is_tiny(&self, vertices: usize, parts: usize) -> bool {
         let (cut, total) = (self.strength as f64, self.total_strength as f64);
-        let may_be_connected = self.total_links + 1 >= vertices;
+        let may_be_connected = self.total_edges + 1 >= vertices;
         let is_least =
-            may_be_connected && cut <= total / self.total_links as f64 * (parts - 1) as f64;
+            may_be_connected && cut <= total / self.total_edges as f64 * (parts - 1) as f64;
         is_least || cut <= TINY_CUT * total
     }
 }

@@ -59,7 +59,8 @@ impl Sparse {
         Self { width, starts, columns, values }
     }
 
-    /// Appends a row, and empties `entries`. They may be in any order; those in one column are summed.
+    /// Appends a row, and empties `entries`. They may be in any order; those in one column are
+    /// summed.
     pub fn push_row(&mut self, entries: &mut Vec<(u32, f64)>) {
         entries.sort_by_key(|(column, _)| *column);
         for run in entries.chunk_by(|a, b| a.0 == b.0) {
@@ -124,7 +125,7 @@ impl Sparse {
 
     /// `from`, less the product of row `i` with `x`.
     #[inline(always)]
-    pub(crate) fn less_row(&self, from: f64, i: usize, x: &[f64]) -> f64 {
+    pub(crate) fn subtract_row_product(&self, from: f64, i: usize, x: &[f64]) -> f64 {
         // Unrolling, which a `fold` invites, costs more than it saves on rows of a few entries.
         let mut rest = from;
         for (j, value) in self.row(i) {

@@ -5,7 +5,7 @@ use std::task::{Poll, Waker};
 
 use crate::mailbox::Mailbox;
 use crate::rank::{children, parent};
-use crate::vector::greater;
+use crate::vector::max_or_nan;
 
 /// One node's handle on the others. All must make the same reductions in the same order, and
 /// receive each parcel that is sent before the next reduction.
@@ -17,10 +17,10 @@ pub struct Team {
 }
 
 impl Team {
-    /// The job's and the transport's sides of a node with these [`links`](crate::links). `carrier` is woken when
-    /// there are parcels to send or a fault to report.
-    pub fn new(rank: usize, size: usize, links: &[usize], carrier: Waker) -> (Self, Mailbox) {
-        let mailbox = Mailbox::new(links, carrier);
+    /// The job's and the transport's sides of a node with these [`links`](crate::links).
+    /// `transport` is woken when there are parcels to send or a fault to report.
+    pub fn new(rank: usize, size: usize, links: &[usize], transport: Waker) -> (Self, Mailbox) {
+        let mailbox = Mailbox::new(links, transport);
         (Self { rank, size, mailbox: mailbox.clone() }, mailbox)
     }
 
@@ -67,7 +67,7 @@ impl Team {
         for child in children(self.rank, self.size) {
             let parcel = self.receive(child, all.len()).await;
             for (at, (ours, theirs)) in all.iter_mut().zip(parcel).enumerate() {
-                *ours = if at < sums.len() { *ours + theirs } else { greater(*ours, theirs) };
+                *ours = if at < sums.len() { *ours + theirs } else { max_or_nan(*ours, theirs) };
             }
         }
         if let Some(parent) = parent(self.rank) {

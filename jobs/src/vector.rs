@@ -24,11 +24,11 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 /// The greater of two numbers. Unlike `f64::max`, it propagates NaN.
-pub(crate) fn greater(a: f64, b: f64) -> f64 {
+pub(crate) fn max_or_nan(a: f64, b: f64) -> f64 {
     if a > b || a.is_nan() { a } else { b }
 }
 
 /// The greatest magnitude; zero if there is none.
-pub(crate) fn largest(values: &[f64]) -> f64 {
-    values.iter().map(|value| value.abs()).fold(0.0, greater)
+pub(crate) fn max_abs(values: &[f64]) -> f64 {
+    values.iter().map(|value| value.abs()).fold(0.0, max_or_nan)
 }

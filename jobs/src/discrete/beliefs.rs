@@ -1,7 +1,8 @@
 //! A node's beliefs, and the one update that all methods share.
 //!
 //! A method may replace part of an inner region's entropy, `k_β Σ b log b`, by its tangent at a
-//! distribution `t_β`. Making a region agree with all its `n` parents at once then has a closed form:
+//! distribution `t_β`. Making a region agree with all its `n` parents at once then has a closed
+//! form:
 //!
 //! ```text
 //! log b_β = (k_β log t_β + Σ_α (log b_α(x_β) − λ_αβ)) / (n + c_β + k_β) + constant
@@ -11,17 +12,17 @@
 //! With `k = 0` this is belief propagation, plain or generalised. With `c + k ≥ 0` it is an exact
 //! step of ascent on a concave dual: Yuille's (30) and (51), for all of a child's parents together.
 
+mod init;
 mod measures;
-mod start;
 
 use std::ops::Range;
 
 pub(super) use self::measures::Energies;
 use super::border::Border;
-use super::outer::Outer;
+use super::outer::OuterBelief;
 use super::table::normalise;
 use crate::team::Team;
-use crate::vector::greater;
+use crate::vector::max_or_nan;
 
 /// A floor on log-probabilities, which on loops with hard zeros can double at every sweep. The
 /// probability is zero to any precision long before the floor is reached.
@@ -30,8 +31,8 @@ const LOWEST_LOG_ON_LOOPS: f64 = -1e4;
 pub(super) struct Beliefs<'a> {
     border: &'a Border,
     pub(super) has_loops: bool,
-    outer: Vec<Outer>,
-    inner: Vec<Inner>,
+    outer: Vec<OuterBelief>,
+    inner: Vec<InnerBelief>,
     /// The order in which the private regions are updated before the shared ones, and after them.
     before: Vec<usize>,
     after: Vec<usize>,
@@ -39,8 +40,8 @@ pub(super) struct Beliefs<'a> {
     /// `λ`, for each state of each link.
     pub(super) multipliers: Vec<f64>,
     /// Each parent's latest marginal `b_α(x_β)`, and its logarithm, indexed like `multipliers`.
-    heard: Vec<f64>,
-    heard_logs: Vec<f64>,
+    parent_marginals: Vec<f64>,
+    parent_logs: Vec<f64>,
 
     /// `log b_β`, for each state of each inner region.
     pub(super) logs: Vec<f64>,
@@ -49,7 +50,7 @@ pub(super) struct Beliefs<'a> {
     tangents: Vec<f64>,
 }
 
-struct Inner {
+struct InnerBelief {
     span: Range<usize>,
     /// For each parent on this node, its index and this region's index among its links.
     parents: Vec<(usize, usize)>,
@@ -84,7 +85,7 @@ impl Beliefs<'_> {
     ) -> bool {
         if *residual <= tolerance {
             let disagreement = self.visit(team, 0.0, 0.0).await;
-            [*residual] = team.max([greater(disagreement, self.tangent_errors().1)]).await;
+            [*residual] = team.max([max_or_nan(disagreement, self.tangent_errors().1)]).await;
         }
         *residual <= tolerance
     }
@@ -94,33 +95,37 @@ impl Beliefs<'_> {
         let mut worst = 0.0;
         let mut answer = |beliefs: &mut Self, at: usize| {
             beliefs.combine(at);
-            worst = greater(worst, beliefs.disagreement(at));
-            beliefs.reply(at, if beliefs.inner[at].is_on_loop { loop_step } else { branch_step });
+            worst = max_or_nan(worst, beliefs.disagreement(at));
+            beliefs.update_parents(
+                at,
+                if beliefs.inner[at].is_on_loop { loop_step } else { branch_step },
+            );
         };
         for turn in 0..self.before.len() {
-            self.listen(self.before[turn]);
+            self.collect_messages(self.before[turn]);
             answer(self, self.before[turn]);
         }
         for colour in &self.border.colours {
-            colour.regions.iter().for_each(|&at| self.listen(at));
-            colour.add_up(team, &mut self.logs, |at| self.inner[at].span.clone()).await;
+            colour.regions.iter().for_each(|&at| self.collect_messages(at));
+            colour.sum_over_nodes(team, &mut self.logs, |at| self.inner[at].span.clone()).await;
             colour.regions.iter().for_each(|&at| answer(self, at));
         }
         for turn in 0..self.after.len() {
-            self.listen(self.after[turn]);
+            self.collect_messages(self.after[turn]);
             answer(self, self.after[turn]);
         }
         worst
     }
 
     /// Sets a region's `logs` to the sum of the messages from its parents on this node.
-    fn listen(&mut self, at: usize) {
+    fn collect_messages(&mut self, at: usize) {
         let sums = &mut self.logs[self.inner[at].span.clone()];
         sums.fill(0.0);
         for &(parent, link) in &self.inner[at].parents {
             let span = self.outer[parent].links[link].span.clone();
-            let (heard, logs) = (&mut self.heard[span.clone()], &mut self.heard_logs[span.clone()]);
-            self.outer[parent].marginalise(link, &self.multipliers, heard, logs);
+            let (parent_marginals, logs) =
+                (&mut self.parent_marginals[span.clone()], &mut self.parent_logs[span.clone()]);
+            self.outer[parent].marginalise(link, &self.multipliers, parent_marginals, logs);
             for ((sum, log), multiplier) in sums.iter_mut().zip(&*logs).zip(&self.multipliers[span])
             {
                 *sum += log - multiplier;
@@ -130,14 +135,14 @@ impl Beliefs<'_> {
 
     /// Turns the sum of all its parents' messages into a region's belief.
     fn combine(&mut self, at: usize) {
-        let Inner { span, concavity, divisor, is_on_loop, .. } = &self.inner[at];
+        let InnerBelief { span, concavity, divisor, is_on_loop, .. } = &self.inner[at];
         let logs = &mut self.logs[span.clone()];
         for (log, tangent) in logs.iter_mut().zip(&self.tangents[span.clone()]) {
             *log = (*log + concavity * tangent) / divisor;
         }
         normalise(logs, &mut self.probabilities[span.clone()]);
         if *is_on_loop {
-            logs.iter_mut().for_each(|log| *log = greater(*log, LOWEST_LOG_ON_LOOPS));
+            logs.iter_mut().for_each(|log| *log = max_or_nan(*log, LOWEST_LOG_ON_LOOPS));
         }
     }
 
@@ -145,55 +150,55 @@ impl Beliefs<'_> {
     /// it compares logarithms, since a change in an unlikely state may later make that state
     /// likely. On loops a belief may tend to zero for ever, so it compares probabilities.
     fn disagreement(&self, at: usize) -> f64 {
-        let (heard, own) = match self.has_loops {
-            true => (&self.heard, &self.probabilities[self.inner[at].span.clone()]),
-            false => (&self.heard_logs, &self.logs[self.inner[at].span.clone()]),
+        let (parent_marginals, own) = match self.has_loops {
+            true => (&self.parent_marginals, &self.probabilities[self.inner[at].span.clone()]),
+            false => (&self.parent_logs, &self.logs[self.inner[at].span.clone()]),
         };
         let mut worst = 0.0;
         for span in self.link_spans(&self.inner[at]) {
-            for (heard, own) in heard[span].iter().zip(own) {
+            for (parent_marginals, own) in parent_marginals[span].iter().zip(own) {
                 // A large logarithm has a large rounding error. A probability is never above one.
-                worst = greater(worst, (heard - own).abs() / own.abs().max(1.0));
+                worst = max_or_nan(worst, (parent_marginals - own).abs() / own.abs().max(1.0));
             }
         }
         worst
     }
 
     /// Moves a region's parents on this node towards its belief.
-    fn reply(&mut self, at: usize, step: f64) {
+    fn update_parents(&mut self, at: usize, step: f64) {
         let logs = &self.logs[self.inner[at].span.clone()];
         for &(parent, link) in &self.inner[at].parents {
             let span = self.outer[parent].links[link].span.clone();
-            let change = &mut self.heard_logs[span.clone()];
+            let change = &mut self.parent_logs[span.clone()];
             for ((change, log), multiplier) in
                 change.iter_mut().zip(logs).zip(&mut self.multipliers[span])
             {
                 *change = step * (log - *change);
                 *multiplier += *change;
             }
-            self.outer[parent].follow(link, change, &self.multipliers);
+            self.outer[parent].apply_change(link, change, &self.multipliers);
         }
     }
 
-    fn link_spans(&self, inner: &Inner) -> impl Iterator<Item = Range<usize>> {
+    fn link_spans(&self, inner: &InnerBelief) -> impl Iterator<Item = Range<usize>> {
         inner.parents.iter().map(|&(parent, link)| self.outer[parent].links[link].span.clone())
     }
 
     /// Takes the tangents at the beliefs with these logarithms, which need not be normalised.
-    pub(super) fn touch(&mut self, logs: &[f64]) {
+    pub(super) fn set_tangents(&mut self, logs: &[f64]) {
         self.tangents.copy_from_slice(logs);
         let mut unused = vec![0.0; logs.len()];
-        for Inner { span, .. } in self.inner.iter().filter(|inner| inner.concavity > 0.0) {
+        for InnerBelief { span, .. } in self.inner.iter().filter(|inner| inner.concavity > 0.0) {
             normalise(&mut self.tangents[span.clone()], &mut unused[span.clone()]);
         }
     }
 
-    /// Extrapolates the multipliers on loops by `pace` times their move from `last`.
-    pub(super) fn push_on(&mut self, last: &[f64], pace: f64) {
+    /// Extrapolates the multipliers on loops by `coefficient` times their move from `last`.
+    pub(super) fn extrapolate_multipliers(&mut self, last: &[f64], coefficient: f64) {
         // Branches come first, so the loops' multipliers are a suffix.
         let first = self.inner.iter().find(|inner| inner.is_on_loop);
         let start = first.and_then(|inner| self.link_spans(inner).next()).map(|span| span.start);
         let pairs = self.multipliers.iter_mut().zip(last).skip(start.unwrap_or(last.len()));
-        pairs.for_each(|(multiplier, last)| *multiplier += pace * (*multiplier - last));
+        pairs.for_each(|(multiplier, last)| *multiplier += coefficient * (*multiplier - last));
     }
 }

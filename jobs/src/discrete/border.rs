@@ -43,7 +43,7 @@ impl Border {
 impl Colour {
     /// Replaces each region's `span` of `values` by its sum over the nodes that have the region.
     /// They all add in the order of their ranks, so their copies stay equal to the last bit.
-    pub(super) async fn add_up(
+    pub(super) async fn sum_over_nodes(
         &self,
         team: &mut Team,
         values: &mut [f64],

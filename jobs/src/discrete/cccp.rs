@@ -10,12 +10,12 @@
 use std::mem::replace;
 
 use super::answer::Report;
-use super::ascent::climb;
 use super::beliefs::Beliefs;
+use super::inner_loop::maximise_dual;
 use super::options::Options;
 use crate::job::Failed;
 use crate::team::Team;
-use crate::vector::greater;
+use crate::vector::max_or_nan;
 
 /// A step within this many times the inner loop's disagreement is mostly that loop's noise.
 const NOISE: f64 = 10.0;
@@ -32,32 +32,32 @@ pub(super) async fn run(
     let (mut last, mut momentum) = (Point::of(beliefs), Momentum::default());
     let mut inner_tolerance = options.tolerance;
     loop {
-        let level = climb(team, beliefs, inner_tolerance, options, report).await?;
-        if momentum.pace > 0.0 && level.free_energy > report.free_energy + level.rounding {
+        let swept = maximise_dual(team, beliefs, inner_tolerance, options, report).await?;
+        if momentum.coefficient > 0.0 && swept.free_energy > report.free_energy + swept.rounding {
             last.return_to(beliefs);
             momentum = Momentum::default();
             continue;
         }
         report.iterations += 1;
-        report.free_energy = level.free_energy;
-        report.free_energies.push(level.free_energy);
+        report.free_energy = swept.free_energy;
+        report.free_energies.push(swept.free_energy);
 
         let mut sums = [beliefs.beliefs_alignment(&last.logs)];
         let mut maxima: [f64; 2] = beliefs.tangent_errors().into();
         team.reduce(&mut sums, &mut maxima).await;
         let ([alignment], [step, slope_error]) = (sums, maxima);
-        let before = replace(&mut report.residual, greater(level.disagreement, slope_error));
+        let before = replace(&mut report.residual, max_or_nan(swept.disagreement, slope_error));
         if beliefs.has_converged(team, &mut report.residual, options.tolerance).await {
             return Ok(());
         }
 
-        let is_noise = step < NOISE * level.disagreement;
+        let is_noise = step < NOISE * swept.disagreement;
         if is_noise && report.residual >= before && inner_tolerance > FINEST_TOLERANCE {
             inner_tolerance *= TIGHTENING;
         }
         // An inner loop of fixed length leaves `F` too inexact to accept or reject a trial.
         momentum.advance(alignment >= 0.0 && !is_noise && options.inner_sweeps.is_none());
-        last = last.leap(beliefs, momentum.pace);
+        last = last.extrapolate(beliefs, momentum.coefficient);
     }
 }
 
@@ -75,17 +75,17 @@ impl Point {
     /// Sets up the plain step from here.
     fn return_to(&self, beliefs: &mut Beliefs) {
         beliefs.multipliers.copy_from_slice(&self.multipliers);
-        beliefs.touch(&self.logs);
+        beliefs.set_tangents(&self.logs);
     }
 
-    /// Sets up a step from the beliefs extrapolated by `pace` times their move from this point.
-    /// Returns the point before extrapolation.
-    fn leap(&self, beliefs: &mut Beliefs, pace: f64) -> Self {
+    /// Sets up a step from the beliefs extrapolated by `coefficient` times their move from this
+    /// point. Returns the point before extrapolation.
+    fn extrapolate(&self, beliefs: &mut Beliefs, coefficient: f64) -> Self {
         let reached = Self::of(beliefs);
         let ahead =
-            reached.logs.iter().zip(&self.logs).map(|(now, then)| now + pace * (now - then));
-        beliefs.touch(&Vec::from_iter(ahead));
-        beliefs.push_on(&self.multipliers, pace);
+            reached.logs.iter().zip(&self.logs).map(|(now, then)| now + coefficient * (now - then));
+        beliefs.set_tangents(&Vec::from_iter(ahead));
+        beliefs.extrapolate_multipliers(&self.multipliers, coefficient);
         reached
     }
 }
@@ -94,12 +94,12 @@ impl Point {
 #[derive(Default)]
 struct Momentum {
     streak: f64,
-    pace: f64,
+    coefficient: f64,
 }
 
 impl Momentum {
     fn advance(&mut self, keeps_course: bool) {
         let streak = if keeps_course { self.streak } else { 0.0 };
-        *self = Self { streak: streak + 1.0, pace: streak / (streak + 3.0) };
+        *self = Self { streak: streak + 1.0, coefficient: streak / (streak + 3.0) };
     }
 }

@@ -35,13 +35,13 @@ impl Model {
 
         let outer = outer_regions(&graph, potentials, &cardinalities);
         let owners = owners(&graph, &outer, nodes);
-        let seat = |(region, owner): (OuterRegion, u32)| {
+        let placement = |(region, owner): (OuterRegion, u32)| {
             let (rank, regions) = (owner as usize, &mut shards[owner as usize].outer);
             regions.push(region);
-            Seat { rank, place: regions.len() - 1, colours: Vec::new() }
+            Placement { rank, place: regions.len() - 1, colours: Vec::new() }
         };
-        let mut seats: Vec<_> = outer.into_iter().zip(owners).map(seat).collect();
-        deal_inner_regions(&graph, &branches, &cardinalities, &mut seats, &mut shards);
+        let mut placements: Vec<_> = outer.into_iter().zip(owners).map(placement).collect();
+        distribute_inner_regions(&graph, &branches, &cardinalities, &mut placements, &mut shards);
 
         let (outer_regions, inner_regions) = (graph.outer.len(), graph.inner.len());
         let (is_exact, skipped_states) = (!has_loops, graph.skipped_states);
@@ -60,7 +60,7 @@ impl Model {
 }
 
 /// The node that holds an outer region, and the region's index there.
-struct Seat {
+struct Placement {
     rank: usize,
     place: usize,
     /// The colours that its children have taken.
@@ -84,7 +84,7 @@ fn outer_regions(
     };
     let mut regions: Vec<_> = graph.outer.iter().map(|scope| flat(scope)).collect();
     for Potential { scope, logs, observed } in potentials {
-        let home = graph.home(&scope).unwrap_or_else(|| {
+        let home = graph.covering_region(&scope).unwrap_or_else(|| {
             regions.push(flat(&[]));
             regions.len() - 1
         });
@@ -95,7 +95,7 @@ fn outer_regions(
         region.observed.extend(observed);
     }
     for variable in 0..cardinalities.len() {
-        if let Some(home) = graph.home(&[variable]) {
+        if let Some(home) = graph.covering_region(&[variable]) {
             regions[home].reported.push(variable);
         }
     }
@@ -121,24 +121,29 @@ fn owners(graph: &RegionGraph, outer: &[OuterRegion], nodes: usize) -> Vec<u32> 
     partition(&Sparse::from_entries(outer.len(), outer.len(), &ties), Some(&weights), nodes)
 }
 
-fn deal_inner_regions(
+fn distribute_inner_regions(
     graph: &RegionGraph,
     branches: &Branches,
     cardinalities: &[usize],
-    seats: &mut [Seat],
+    placements: &mut [Placement],
     shards: &mut [Shard],
 ) {
     let on_loops = (0..graph.inner.len()).filter(|&at| branches.loop_links[at] > 0);
     for at in branches.inwards.iter().copied().chain(on_loops) {
         let inner = &graph.inner[at];
-        let ranks: BTreeSet<_> = inner.parents.iter().map(|&parent| seats[parent].rank).collect();
-        let colour = if ranks.len() > 1 { take_colour(&inner.parents, seats) } else { 0 };
+        let ranks: BTreeSet<_> =
+            inner.parents.iter().map(|&parent| placements[parent].rank).collect();
+        let colour = if ranks.len() > 1 { take_colour(&inner.parents, placements) } else { 0 };
         for &rank in &ranks {
-            let here = inner.parents.iter().map(|&at| &seats[at]).filter(|seat| seat.rank == rank);
+            let here = inner
+                .parents
+                .iter()
+                .map(|&at| &placements[at])
+                .filter(|placement| placement.rank == rank);
             shards[rank].inner.push(InnerRegion {
                 shape: Shape::of(&inner.scope, cardinalities),
                 counting: inner.counting,
-                parents: here.map(|seat| seat.place).collect(),
+                parents: here.map(|placement| placement.place).collect(),
                 links: inner.parents.len(),
                 loop_links: branches.loop_links[at],
                 peers: ranks.iter().copied().filter(|&other| other != rank).collect(),
@@ -149,9 +154,10 @@ fn deal_inner_regions(
 }
 
 /// The first colour that no other child of these parents has.
-fn take_colour(parents: &[usize], seats: &mut [Seat]) -> usize {
-    let taken: BTreeSet<_> = parents.iter().flat_map(|&parent| &seats[parent].colours).collect();
+fn take_colour(parents: &[usize], placements: &mut [Placement]) -> usize {
+    let taken: BTreeSet<_> =
+        parents.iter().flat_map(|&parent| &placements[parent].colours).collect();
     let colour = taken.iter().zip(0..).take_while(|(taken, colour)| **taken == colour).count();
-    parents.iter().for_each(|&parent| seats[parent].colours.push(colour));
+    parents.iter().for_each(|&parent| placements[parent].colours.push(colour));
     colour
 }

@@ -8,10 +8,10 @@ use std::collections::BTreeSet;
 
 use super::table::states;
 
-const CYCLES_A_FACTOR: u8 = 2;
+const MAX_CYCLES_PER_FACTOR: u8 = 2;
 /// How many factors the search may look at for each one it starts from, so that a variable with
 /// thousands of neighbours does not make it cubic.
-const LOOKS_A_FACTOR: usize = 2_000;
+const MAX_VISITS_PER_FACTOR: usize = 2_000;
 
 /// The variables of each chosen cycle, triangles first. None has more than `max_states` states.
 /// Also returns the fewest states of any cycle that was skipped as too large.
@@ -28,13 +28,13 @@ pub(super) fn short_cycles(
         max_states,
         holders: holders(scopes, cardinalities.len()),
         uses: vec![0; scopes.len()],
-        looks_left: 0,
+        visits_left: 0,
         found: BTreeSet::new(),
         skipped_states: None,
     };
     for length in [3, 4] {
         for (first, scope) in scopes.iter().enumerate() {
-            search.looks_left = LOOKS_A_FACTOR;
+            search.visits_left = MAX_VISITS_PER_FACTOR;
             // A ring is found from either end, and sooner from the variable in fewer factors.
             let mut scope = scope.clone();
             scope.sort_by_key(|&variable| search.holders[variable].len());
@@ -64,7 +64,7 @@ struct Search<'a> {
     holders: Vec<Vec<usize>>,
     /// How many cycles each factor has joined.
     uses: Vec<u8>,
-    looks_left: usize,
+    visits_left: usize,
     found: BTreeSet<Vec<usize>>,
     skipped_states: Option<usize>,
 }
@@ -74,10 +74,10 @@ impl Search<'_> {
     fn extend(&mut self, ring: &mut Vec<usize>, corners: &mut Vec<usize>, length: usize) {
         let (scopes, end) = (self.scopes, corners[corners.len() - 1]);
         for at in 0..self.holders[end].len() {
-            if self.looks_left == 0 || ring.iter().any(|&factor| self.is_full(factor)) {
+            if self.visits_left == 0 || ring.iter().any(|&factor| self.is_full(factor)) {
                 return;
             }
-            self.looks_left -= 1;
+            self.visits_left -= 1;
             let factor = self.holders[end][at];
             let holds = |corner: &usize| scopes[factor].contains(corner);
             if self.is_full(factor) || corners[1..corners.len() - 1].iter().any(holds) {
@@ -114,7 +114,7 @@ impl Search<'_> {
     }
 
     fn is_full(&self, factor: usize) -> bool {
-        self.uses[factor] == CYCLES_A_FACTOR
+        self.uses[factor] == MAX_CYCLES_PER_FACTOR
     }
 
     fn adjoin(&self, a: usize, b: usize) -> bool {

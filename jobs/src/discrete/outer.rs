@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::table::peak;
-use crate::vector::largest;
+use super::table::max_log;
+use crate::vector::max_abs;
 
 /// How far the weights may be rescaled, as a logarithm, before they are recomputed.
 const MAX_DRIFT: f64 = 100.0;
@@ -16,24 +16,24 @@ const NEGLIGIBLE: f64 = -600.0;
 const RELIABLE: f64 = 1e-180;
 
 /// The region graph's edge from an outer region to one of its children.
-pub(super) struct Link {
+pub(super) struct ChildEdge {
     /// The child's state for each of the parent's entries.
     pub(super) states: Vec<u32>,
     /// Where its multipliers `λ_αβ` lie among all of the node's.
     pub(super) span: Range<usize>,
 }
 
-pub(super) struct Outer {
+pub(super) struct OuterBelief {
     /// `log ψ_α`, for the possible entries only.
     potential: Vec<f64>,
-    pub(super) links: Vec<Link>,
+    pub(super) links: Vec<ChildEdge>,
     /// The belief before it is normalised, divided by `exp(log_scale)`.
     weights: Vec<f64>,
     log_scale: f64,
     drift: f64,
 }
 
-impl Outer {
+impl OuterBelief {
     /// Add its links and call [`Self::rebuild`] before use.
     pub(super) fn new(potential: Vec<f64>) -> Self {
         let weights = vec![0.0; potential.len()];
@@ -44,7 +44,7 @@ impl Outer {
     pub(super) fn rebuild(&mut self, multipliers: &[f64]) {
         let mut weights = std::mem::take(&mut self.weights);
         self.write_logs(multipliers, &mut weights);
-        (self.log_scale, self.drift) = (peak(&weights), 0.0);
+        (self.log_scale, self.drift) = (max_log(&weights), 0.0);
         for weight in &mut weights {
             let log = *weight - self.log_scale;
             *weight = if log < NEGLIGIBLE { 0.0 } else { log.exp() };
@@ -53,8 +53,8 @@ impl Outer {
     }
 
     /// Updates the weights after a `change` to one link's multipliers. Overwrites `change`.
-    pub(super) fn follow(&mut self, link: usize, change: &mut [f64], multipliers: &[f64]) {
-        self.drift += largest(change);
+    pub(super) fn apply_change(&mut self, link: usize, change: &mut [f64], multipliers: &[f64]) {
+        self.drift += max_abs(change);
         if self.drift > MAX_DRIFT {
             return self.rebuild(multipliers);
         }

@@ -43,7 +43,7 @@ pub(super) async fn run(
         if beliefs.has_loops && (report.sweeps - record_sweep) as f64 > patience {
             return Err(give_up(Failure::Stalled, "it has stopped gaining", report));
         }
-        beliefs.touch(&beliefs.logs.clone());
+        beliefs.set_tangents(&beliefs.logs.clone());
     }
 }
 

@@ -91,7 +91,7 @@ impl RegionGraph {
     }
 
     /// An outer region that holds all of a scope. An empty scope has none.
-    pub(super) fn home(&self, scope: &[usize]) -> Option<usize> {
+    pub(super) fn covering_region(&self, scope: &[usize]) -> Option<usize> {
         let holders = scope.iter().map(|&variable| &self.holders[variable]);
         let fewest = holders.min_by_key(|holders| holders.len())?;
         let mut larger = fewest.iter().take_while(|&&outer| self.outer[outer].len() > scope.len());
@@ -120,7 +120,7 @@ impl RegionGraph {
         };
         scopes.sort_by_key(|scope| Reverse(scope.len()));
         for scope in scopes {
-            if !scope.is_empty() && graph.home(&scope).is_none() {
+            if !scope.is_empty() && graph.covering_region(&scope).is_none() {
                 scope.iter().for_each(|&variable| graph.holders[variable].push(graph.outer.len()));
                 graph.by_scope.insert(scope.clone(), graph.outer.len());
                 graph.outer.push(scope);

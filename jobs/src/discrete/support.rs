@@ -19,7 +19,7 @@ pub(super) struct Support<'a> {
     entries: Vec<Vec<bool>>,
     /// For each state of each inner region, zero if it is possible. Floats, so that nodes can sum
     /// them.
-    vetoes: Vec<f64>,
+    ruled_out: Vec<f64>,
     spans: Vec<Range<usize>>,
     children: Vec<Vec<usize>>,
     /// Outer regions that have lost entries since their children were last revised.
@@ -38,14 +38,16 @@ impl<'a> Support<'a> {
             while let Some(outer) = support.waiting.pop_first() {
                 support.revise(outer)?;
             }
-            let before = support.vetoes.clone();
+            let before = support.ruled_out.clone();
             for colour in &border.colours {
-                colour.add_up(team, &mut support.vetoes, |at| support.spans[at].clone()).await;
+                colour
+                    .sum_over_nodes(team, &mut support.ruled_out, |at| support.spans[at].clone())
+                    .await;
             }
-            support.vetoes.iter_mut().for_each(|vetoes| *vetoes = vetoes.min(1.0));
+            support.ruled_out.iter_mut().for_each(|ruled_out| *ruled_out = ruled_out.min(1.0));
             for &inner in border.colours.iter().flat_map(|colour| &colour.regions) {
                 let span = support.spans[inner].clone();
-                if support.vetoes[span.clone()] != before[span] {
+                if support.ruled_out[span.clone()] != before[span] {
                     support.enforce(inner);
                 }
             }
@@ -63,16 +65,19 @@ impl<'a> Support<'a> {
 
     /// How many states of an inner region are possible.
     pub(super) fn states(&self, inner: usize) -> usize {
-        self.vetoes[self.spans[inner].clone()].iter().filter(|&&vetoes| vetoes == 0.0).count()
+        self.ruled_out[self.spans[inner].clone()]
+            .iter()
+            .filter(|&&ruled_out| ruled_out == 0.0)
+            .count()
     }
 
     /// For each possible entry of a parent, its state among the possible states of a child.
     pub(super) fn projection(&self, parent: usize, child: usize) -> Vec<u32> {
-        let number = |count: &mut u32, &vetoes: &f64| {
-            Some(std::mem::replace(count, *count + u32::from(vetoes == 0.0)))
+        let number = |count: &mut u32, &ruled_out: &f64| {
+            Some(std::mem::replace(count, *count + u32::from(ruled_out == 0.0)))
         };
         let numbers: Vec<_> =
-            self.vetoes[self.spans[child].clone()].iter().scan(0, number).collect();
+            self.ruled_out[self.spans[child].clone()].iter().scan(0, number).collect();
         let states = self.full_projection(parent, child);
         self.keep(parent, states.into_iter().map(|state| numbers[state as usize]))
     }
@@ -81,15 +86,15 @@ impl<'a> Support<'a> {
         let finite =
             |outer: &OuterRegion| outer.potential.iter().map(|log| log.is_finite()).collect();
         let (mut spans, mut children) = (Vec::new(), vec![Vec::new(); shard.outer.len()]);
-        let mut vetoes = Vec::new();
+        let mut ruled_out = Vec::new();
         for (at, inner) in shard.inner.iter().enumerate() {
-            spans.push(vetoes.len()..vetoes.len() + inner.shape.states());
-            vetoes.resize(spans[at].end, 0.0);
+            spans.push(ruled_out.len()..ruled_out.len() + inner.shape.states());
+            ruled_out.resize(spans[at].end, 0.0);
             inner.parents.iter().for_each(|&parent| children[parent].push(at));
         }
         let entries: Vec<Vec<bool>> = shard.outer.iter().map(finite).collect();
         let waiting = (0..entries.len()).filter(|&at| entries[at].contains(&false)).collect();
-        Self { shard, entries, vetoes, spans, children, waiting }
+        Self { shard, entries, ruled_out, spans, children, waiting }
     }
 
     /// Rules out the states of an outer region's children for which it has no entry left.
@@ -98,14 +103,14 @@ impl<'a> Support<'a> {
             return Err(impossible(&self.shard.outer[outer], self.shard.has_evidence));
         }
         for child in self.children[outer].clone() {
-            let mut vetoes = vec![1.0; self.spans[child].len()];
+            let mut ruled_out = vec![1.0; self.spans[child].len()];
             for state in self.keep(outer, self.full_projection(outer, child)) {
-                vetoes[state as usize] = 0.0;
+                ruled_out[state as usize] = 0.0;
             }
             // States ruled out earlier have been removed here, so the new set includes them.
-            let known = &mut self.vetoes[self.spans[child].clone()];
-            if vetoes != known {
-                known.copy_from_slice(&vetoes);
+            let known = &mut self.ruled_out[self.spans[child].clone()];
+            if ruled_out != known {
+                known.copy_from_slice(&ruled_out);
                 self.enforce(child);
             }
         }
@@ -116,9 +121,9 @@ impl<'a> Support<'a> {
     fn enforce(&mut self, child: usize) {
         for &parent in &self.shard.inner[child].parents {
             let states = self.full_projection(parent, child);
-            let vetoes = &self.vetoes[self.spans[child].clone()];
+            let ruled_out = &self.ruled_out[self.spans[child].clone()];
             for (state, is_possible) in states.into_iter().zip(&mut self.entries[parent]) {
-                if vetoes[state as usize] > 0.0 && std::mem::take(is_possible) {
+                if ruled_out[state as usize] > 0.0 && std::mem::take(is_possible) {
                     self.waiting.insert(parent);
                 }
             }

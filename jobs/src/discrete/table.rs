@@ -51,13 +51,13 @@ pub(super) fn covers(whole: &[usize], part: &[usize]) -> bool {
     part.iter().all(|variable| whole.binary_search(variable).is_ok())
 }
 
-pub(super) fn peak(logs: &[f64]) -> f64 {
+pub(super) fn max_log(logs: &[f64]) -> f64 {
     logs.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
 /// Shifts logarithms so that they describe a distribution, which goes to `probabilities`.
 pub(super) fn normalise(logs: &mut [f64], probabilities: &mut [f64]) {
-    let peak = peak(logs);
+    let peak = max_log(logs);
     let mut total = 0.0;
     for (log, probability) in logs.iter_mut().zip(&mut *probabilities) {
         *log -= peak;

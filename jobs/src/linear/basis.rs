@@ -19,18 +19,18 @@ use crate::vector::{add_scaled, dot};
 /// A direction of which the second pass leaves less than this share of the curvature was made
 /// of rounding errors, and its image can no longer be trusted.
 const LEAST_NEW: f64 = 0.1;
-/// How often such a direction is cleaned again before the search gives up.
-const CLEANINGS: usize = 3;
+/// How often such a direction is reorthogonalised before the search gives up.
+const MAX_REORTHOGONALISATIONS: usize = 3;
 
 /// One node's entries of the directions so far. They serve only while the matrix stays the same.
 #[derive(Default)]
-pub(crate) struct Basis {
+pub(crate) struct RecycledBasis {
     directions: Vec<Vec<f64>>,
     /// `J` times each.
     images: Vec<Vec<f64>>,
 }
 
-impl Basis {
+impl RecycledBasis {
     pub(crate) fn is_empty(&self) -> bool {
         self.directions.is_empty()
     }
@@ -86,7 +86,7 @@ impl Basis {
         residual: &[f64],
     ) -> Option<Vec<f64>> {
         let (kept, mut image) = (self.directions.len(), vec![0.0; direction.len()]);
-        for _ in 0..CLEANINGS {
+        for _ in 0..MAX_REORTHOGONALISATIONS {
             operator.apply(team, &direction, &mut image).await;
             let mut sums = products(&self.directions, &image);
             sums.extend(products(&self.directions, residual));

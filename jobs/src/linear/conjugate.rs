@@ -139,8 +139,8 @@ pub async fn conjugate_gradients(
     Ok(Run { steps, end })
 }
 
-/// A node's shares of `p·Jp`, `p·r` and `p·Dp`, and of `r·r`, `r·Jp` and `Jp·Jp` in the chosen norm.
-/// One pass gives all six, since the time goes into reading the vectors.
+/// A node's shares of `p·Jp`, `p·r` and `p·Dp`, and of `r·r`, `r·Jp` and `Jp·Jp` in the chosen
+/// norm. One pass gives all six, since the time goes into reading the vectors.
 fn products([p, image, residual, diagonal]: [&[f64]; 4], is_scaled: bool) -> [f64; 6] {
     let mut sums = [0.0; 6];
     for ((p, q), (r, d)) in p.iter().zip(image).zip(residual.iter().zip(diagonal)) {

@@ -15,7 +15,7 @@ const PROBE_TARGET: f64 = 1e-3;
 const NEGATIVE: f64 = -1e-11;
 
 /// Looks at each diagonal entry, and at each 2×2 matrix that two coupled variables make.
-pub(super) async fn screen(team: &mut Team, rows: &Rows) -> Result<(), Failed> {
+pub(super) async fn check_minors(team: &mut Team, rows: &Rows) -> Result<(), Failed> {
     let mut diagonal = Vec::new();
     rows.localise(team, &rows.diagonal(), &mut diagonal).await;
     let fault = |(i, j, value): (usize, usize, f64)| {
@@ -25,11 +25,11 @@ pub(super) async fn screen(team: &mut Team, rows: &Rows) -> Result<(), Failed> {
     };
     let found = rows.matrix.entries().find_map(fault);
     let empty = || diagonal[..rows.own()].iter().position(|entry| *entry == 0.0);
-    agree(team, rows, found.or_else(|| empty().map(Breakdown::Singular))).await
+    share_breakdown(team, rows, found.or_else(|| empty().map(Breakdown::Singular))).await
 }
 
 /// Fails on every node with the worst breakdown that any node has met, if there is one.
-pub(super) async fn agree(
+pub(super) async fn share_breakdown(
     team: &mut Team,
     rows: &Rows,
     breakdown: Option<Breakdown>,
@@ -73,7 +73,7 @@ pub(super) async fn probe(
     let mut x = vec![0.0; residual.len()];
     let limits = Limits { is_scaled: true, ..Limits::new(unknowns, PROBE_TARGET) };
     let run = conjugate_gradients(team, operator, &mut x, &mut residual, limits).await?;
-    judge(run.end)?;
+    check_curvature(run.end)?;
     let [size] =
         team.sum([x.iter().zip(operator.diagonal()).map(|(x, scale)| x * scale * x).sum()]).await;
     // With probability 0.99, the right-hand side's component along the weakest eigenvector is over
@@ -82,7 +82,7 @@ pub(super) async fn probe(
 }
 
 /// The fault that the end of a run of conjugate gradients proves, if any.
-pub(super) fn judge(end: End) -> Result<(), Failed> {
+pub(super) fn check_curvature(end: End) -> Result<(), Failed> {
     let End::Flat(curvature) = end else { return Ok(()) };
     let sign = format!("for one direction has a curvature of {curvature:.1e} times the diagonal");
     Err(if curvature < NEGATIVE { indefinite(&sign) } else { singular(&sign) })

@@ -14,7 +14,8 @@ pub(super) fn longest_affordable(rows: &Sparse, work: usize) -> usize {
     too_long.map_or(usize::MAX, |length| length - 1)
 }
 
-/// `AᵀA` from the `columns` and the `rows` of `A`. A row beyond `longest` adds to the diagonal only.
+/// `AᵀA` from the `columns` and the `rows` of `A`. A row beyond `longest` adds to the diagonal
+/// only.
 pub(super) fn gram(columns: &Sparse, rows: &Sparse, longest: usize) -> Sparse {
     let (mut gram, mut sum) = (Sparse::new(columns.height()), RowSum::new(columns.height()));
     for i in 0..columns.height() {

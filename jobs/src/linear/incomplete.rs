@@ -7,7 +7,7 @@
 //!
 //! The variables are stored scaled by `P^−½`, which leaves the factors `(I + L)(I + Lᵀ)`.
 
-mod split;
+mod eisenstat;
 
 use crate::sparse::Sparse;
 
@@ -16,7 +16,7 @@ const LEAST_SHARE: f64 = 0.01;
 /// The share of the dropped fill that the diagonal makes up for.
 const RELAXATION: f64 = 0.95;
 
-pub(super) struct Incomplete {
+pub(super) struct IncompleteCholesky {
     scales: Vec<f64>,
     /// Entry `i` couples rows `i − 1` and `i`; the first and the last are zero. Kept apart, a row's
     /// result can stay in a register, where otherwise the next would wait for a store and a load.
@@ -28,7 +28,7 @@ pub(super) struct Incomplete {
     cut: Vec<(usize, usize, f64)>,
 }
 
-impl Incomplete {
+impl IncompleteCholesky {
     /// For the leading square block of `matrix`.
     pub(super) fn new(matrix: &Sparse, diagonal: &[f64]) -> Self {
         let order = diagonal.len();
@@ -60,7 +60,7 @@ impl Incomplete {
         self.forward(x);
         let mut last = 0.0;
         for i in (0..x.len()).rev() {
-            last = self.upper.less_row(x[i], i, x) - self.adjacent[i + 1] * last;
+            last = self.upper.subtract_row_product(x[i], i, x) - self.adjacent[i + 1] * last;
             x[i] = last;
         }
         x.iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale);
@@ -70,7 +70,7 @@ impl Incomplete {
     fn forward(&self, x: &mut [f64]) {
         let mut last = 0.0;
         for (i, scale) in self.scales.iter().enumerate() {
-            last = self.lower.less_row(scale * x[i], i, x) - self.adjacent[i] * last;
+            last = self.lower.subtract_row_product(scale * x[i], i, x) - self.adjacent[i] * last;
             x[i] = last;
         }
     }

@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::cut::Problem;
 use self::fit::Fit;
-use self::normal::Normal;
+use self::normal::NormalEquations;
 use super::passing::Schedule;
-use super::refinement::unit;
+use super::refinement::rhs_scale;
 use super::report::Report;
 use super::rows::Rows;
 use crate::job::{Failed, Job};
@@ -96,11 +96,11 @@ impl Job for Shard {
     }
 
     async fn run(&self, team: &mut Team) -> Result<Part, Failed> {
-        let unit = unit(team, &self.rhs).await;
+        let unit = rhs_scale(team, &self.rhs).await;
         let mut b = vec![0.0; self.initial.len()];
         b.extend(self.rhs.iter().map(|entry| entry / unit));
         let x = self.initial.iter().map(|entry| entry / unit).collect();
-        let normal = Normal::new(team, &self.augmented, b, self.initial.len()).await;
+        let normal = NormalEquations::new(team, &self.augmented, b, self.initial.len()).await;
         let mut part = Fit::new(team, self, normal, x).await.run(team).await;
         part.misfit *= unit;
         part.x.iter_mut().for_each(|entry| *entry *= unit);

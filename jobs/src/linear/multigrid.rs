@@ -116,7 +116,7 @@ impl<C: Operator> Multigrid<C> {
     /// added up over each aggregate in `left`.
     fn forward(&self, x: &mut [f64], left: &mut [f64]) {
         for (i, inverse) in self.inverse_diagonal.iter().enumerate() {
-            let solved = self.lower.less_row(x[i], i, x) * inverse;
+            let solved = self.lower.subtract_row_product(x[i], i, x) * inverse;
             x[i] = solved;
             for (j, value) in self.lower.row(i) {
                 left[self.aggregates[j] as usize] -= value * solved;
@@ -127,7 +127,7 @@ impl<C: Operator> Multigrid<C> {
     /// Replaces `x` by the solution of `(D + Lᵀ) x' = rhs − L x`.
     fn backward(&self, x: &mut [f64], rhs: &mut [f64]) {
         for (i, inverse) in self.inverse_diagonal.iter().enumerate().rev() {
-            let solved = self.lower.less_row(rhs[i], i, x) * inverse;
+            let solved = self.lower.subtract_row_product(rhs[i], i, x) * inverse;
             x[i] = solved;
             for (j, value) in self.lower.row(i) {
                 rhs[j] -= value * solved;

@@ -7,15 +7,15 @@
 
 mod beliefs;
 mod cut;
+mod monitor;
 mod rules;
-mod watch;
 
 use serde::{Deserialize, Serialize};
 
 use self::beliefs::Beliefs;
-use self::cut::{Side, cut};
+use self::cut::{Neighbour, cut};
+use self::monitor::{ConvergenceMonitor, diverged};
 pub use self::rules::Algorithm;
-use self::watch::{Watch, diverged};
 use super::factor::{Factor, Floor};
 use super::rows::Rows;
 use crate::job::{Failed, Failure};
@@ -42,13 +42,13 @@ pub struct Schedule {
 }
 
 /// One node's state. Precisions carry over from one right-hand side to the next.
-pub(super) struct Passing {
+pub(super) struct MessagePassing {
     schedule: Schedule,
     floor: Option<Floor>,
     /// A trial runs in lockstep, so that it is repeatable, and gives up unless it contracts well.
     is_trial: bool,
     beliefs: Beliefs,
-    sides: Vec<Side>,
+    neighbours: Vec<Neighbour>,
     longest_burst: usize,
     /// Whether precisions have made the block lose its definiteness.
     is_broken: bool,
@@ -57,8 +57,8 @@ pub(super) struct Passing {
     pub(super) rounds: usize,
 }
 
-/// The system that a [`Passing`] works on.
-pub(super) struct Task<'a> {
+/// The system that a [`MessagePassing`] works on.
+pub(super) struct LocalSystem<'a> {
     pub(super) rows: &'a Rows,
     /// At first, that of the plain block.
     pub(super) factor: &'a mut Factor,
@@ -75,15 +75,15 @@ struct Check {
     is_broken: bool,
 }
 
-impl Passing {
+impl MessagePassing {
     pub(super) async fn new(
         team: &mut Team,
         rows: &Rows,
         factor: &Factor,
         schedule: Schedule,
     ) -> Self {
-        let (edges, sides) = cut(team, rows).await;
-        let widest = sides.iter().map(|side| side.edges.len()).max().unwrap_or(0);
+        let (edges, neighbours) = cut(team, rows).await;
+        let widest = neighbours.iter().map(|neighbour| neighbour.edges.len()).max().unwrap_or(0);
         let [widest] = team.max([widest as f64]).await;
         let is_single = schedule.is_synchronous || widest == 0.0;
         let longest = if is_single { 1 } else { (NUMBERS_PER_BURST / (2.0 * widest)) as usize };
@@ -92,7 +92,7 @@ impl Passing {
             floor: None,
             is_trial: false,
             beliefs: Beliefs::new(edges, rows.own(), factor),
-            sides,
+            neighbours,
             longest_burst: longest.clamp(1, LONGEST_BURST),
             is_broken: false,
             scratch: Vec::new(),
@@ -127,20 +127,21 @@ impl Passing {
     pub(super) async fn solve(
         &mut self,
         team: &mut Team,
-        mut task: Task<'_>,
+        mut system: LocalSystem<'_>,
         target: f64,
     ) -> Result<(), Failed> {
         self.beliefs.means.fill(0.0);
         self.beliefs.edges.iter_mut().for_each(|edge| edge.information = 0.0);
-        self.sides.iter_mut().for_each(|side| side.heard.clear());
-        self.beliefs.estimate(task.factor, task.rhs, &mut self.scratch);
+        self.neighbours.iter_mut().for_each(|neighbour| neighbour.latest.clear());
+        self.beliefs.estimate(system.factor, system.rhs, &mut self.scratch);
 
-        let (name, first, mut watch) = (self.schedule.algorithm.name(), self.rounds, Watch::new());
-        let diagonal = task.rows.diagonal();
+        let (name, first, mut monitor) =
+            (self.schedule.algorithm.name(), self.rounds, ConvergenceMonitor::new());
+        let diagonal = system.rows.diagonal();
         loop {
             let grown = if self.is_trial { 0 } else { (self.rounds - first) / 4 };
-            self.burst(team, &mut task, grown.max(FIRST_BURST).min(self.longest_burst)).await;
-            let (rounds, check) = (self.rounds - first, self.check(team, &task, &diagonal).await);
+            self.burst(team, &mut system, grown.max(FIRST_BURST).min(self.longest_burst)).await;
+            let (rounds, check) = (self.rounds - first, self.check(team, &system, &diagonal).await);
             if check.is_broken {
                 return Err(diverged(name, rounds, "a precision is no longer positive"));
             } else if check.residual <= target {
@@ -148,22 +149,27 @@ impl Passing {
             } else if self.is_trial && check.share_left > GOOD_CONTRACTION.powi(rounds as i32) {
                 return Err(Failure::Stalled.because("min-sum contracts slowly"));
             }
-            watch.note(name, rounds, check.share_left, check.objective)?;
-            if watch.has_met_rounding(rounds) {
+            monitor.record(name, rounds, check.share_left, check.objective)?;
+            if monitor.has_met_rounding(rounds) {
                 return Ok(());
             }
         }
     }
 
-    async fn check(&mut self, team: &mut Team, task: &Task<'_>, diagonal: &[f64]) -> Check {
-        let (means, mut residual) = (&self.beliefs.means, vec![0.0; task.rhs.len()]);
-        task.rows.multiply(team, means, &mut self.scratch, &mut residual).await;
-        residual.iter_mut().zip(task.rhs).for_each(|(entry, rhs)| *entry = rhs - *entry);
-        let objective = -0.5 * (dot(means, task.rhs) + dot(means, &residual));
+    async fn check(
+        &mut self,
+        team: &mut Team,
+        system: &LocalSystem<'_>,
+        diagonal: &[f64],
+    ) -> Check {
+        let (means, mut residual) = (&self.beliefs.means, vec![0.0; system.rhs.len()]);
+        system.rows.multiply(team, means, &mut self.scratch, &mut residual).await;
+        residual.iter_mut().zip(system.rhs).for_each(|(entry, rhs)| *entry = rhs - *entry);
+        let objective = -0.5 * (dot(means, system.rhs) + dot(means, &residual));
         let scaled = |vector: &[f64]| {
             vector.iter().zip(diagonal).map(|(entry, scale)| entry / scale.abs() * entry).sum()
         };
-        let (left, start) = (scaled(&residual), scaled(task.rhs));
+        let (left, start) = (scaled(&residual), scaled(system.rhs));
         let sums = [dot(&residual, &residual), left, start, objective, f64::from(self.is_broken)];
         let [square, left, start, objective, broken] = team.sum(sums).await;
         Check {
@@ -175,38 +181,39 @@ impl Passing {
     }
 
     /// Every node sends each neighbour `rounds` parcels, so each knows how many to expect.
-    async fn burst(&mut self, team: &mut Team, task: &mut Task<'_>, rounds: usize) {
-        self.sides.iter_mut().for_each(|side| side.owed = rounds);
+    async fn burst(&mut self, team: &mut Team, system: &mut LocalSystem<'_>, rounds: usize) {
+        self.neighbours.iter_mut().for_each(|neighbour| neighbour.due = rounds);
         for round in 1..=rounds {
-            self.speak(team);
+            self.send_messages(team);
             if self.is_trial || round == rounds {
                 self.await_all(team, rounds - round).await;
             } else {
                 self.await_any(team).await;
             }
-            self.update(task);
+            self.update(system);
         }
         self.rounds += rounds;
     }
 
-    fn speak(&self, team: &mut Team) {
+    fn send_messages(&self, team: &mut Team) {
         let (algorithm, Beliefs { edges, means, .. }) = (self.schedule.algorithm, &self.beliefs);
-        for side in &self.sides {
-            let mut parcel = Vec::with_capacity(algorithm.width() * side.edges.len());
-            for edge in &edges[side.edges.clone()] {
-                algorithm.say(edge, means[edge.row], &mut parcel);
+        for neighbour in &self.neighbours {
+            let mut parcel = Vec::with_capacity(algorithm.width() * neighbour.edges.len());
+            for edge in &edges[neighbour.edges.clone()] {
+                algorithm.write_message(edge, means[edge.row], &mut parcel);
             }
-            team.send(side.rank, parcel);
+            team.send(neighbour.rank, parcel);
         }
     }
 
     /// Receives until only `left` parcels are still due from each neighbour.
     async fn await_all(&mut self, team: &mut Team, left: usize) {
         let width = self.schedule.algorithm.width();
-        for side in &mut self.sides {
-            while side.owed > left {
-                side.heard = team.receive(side.rank, width * side.edges.len()).await;
-                side.owed -= 1;
+        for neighbour in &mut self.neighbours {
+            while neighbour.due > left {
+                neighbour.latest =
+                    team.receive(neighbour.rank, width * neighbour.edges.len()).await;
+                neighbour.due -= 1;
             }
         }
     }
@@ -214,38 +221,45 @@ impl Passing {
     /// Receives all that has arrived, and at least one parcel if any is due. No set of nodes can
     /// deadlock here, since the last of them to send has woken its neighbours among them.
     async fn await_any(&mut self, team: &mut Team) {
-        let owing: Vec<usize> =
-            self.sides.iter().filter(|side| side.owed > 0).map(|side| side.rank).collect();
-        if !owing.is_empty() {
-            team.await_any(&owing).await;
+        let awaited: Vec<usize> = self
+            .neighbours
+            .iter()
+            .filter(|neighbour| neighbour.due > 0)
+            .map(|neighbour| neighbour.rank)
+            .collect();
+        if !awaited.is_empty() {
+            team.await_any(&awaited).await;
         }
         let width = self.schedule.algorithm.width();
-        for side in &mut self.sides {
-            while side.owed > 0
-                && let Some(parcel) = team.try_receive(side.rank, width * side.edges.len())
+        for neighbour in &mut self.neighbours {
+            while neighbour.due > 0
+                && let Some(parcel) =
+                    team.try_receive(neighbour.rank, width * neighbour.edges.len())
             {
-                (side.heard, side.owed) = (parcel, side.owed - 1);
+                (neighbour.latest, neighbour.due) = (parcel, neighbour.due - 1);
             }
         }
     }
 
-    fn update(&mut self, task: &mut Task<'_>) {
+    fn update(&mut self, system: &mut LocalSystem<'_>) {
         if self.is_broken {
             return;
         }
         let Schedule { algorithm, damping, .. } = self.schedule;
         let Beliefs { edges, means, .. } = &mut self.beliefs;
-        for side in &self.sides {
-            let messages = side.heard.chunks_exact(algorithm.width());
-            for (edge, message) in edges[side.edges.clone()].iter_mut().zip(messages) {
-                let (precision, information) = algorithm.hear(edge, means[edge.row], message);
+        for neighbour in &self.neighbours {
+            let messages = neighbour.latest.chunks_exact(algorithm.width());
+            for (edge, message) in edges[neighbour.edges.clone()].iter_mut().zip(messages) {
+                let (precision, information) =
+                    algorithm.incoming_term(edge, means[edge.row], message);
                 edge.precision = damping * edge.precision + (1.0 - damping) * precision;
                 edge.information = damping * edge.information + (1.0 - damping) * information;
             }
         }
-        self.is_broken = self.beliefs.refresh(&task.rows.matrix, task.factor, self.floor).is_err();
+        self.is_broken =
+            self.beliefs.refresh(&system.rows.matrix, system.factor, self.floor).is_err();
         if !self.is_broken {
-            self.beliefs.estimate(task.factor, task.rhs, &mut self.scratch);
+            self.beliefs.estimate(system.factor, system.rhs, &mut self.scratch);
         }
     }
 }

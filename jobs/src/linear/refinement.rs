@@ -5,7 +5,7 @@
 
 use crate::job::{Failed, Failure};
 use crate::team::Team;
-use crate::vector::{dot, largest};
+use crate::vector::{dot, max_abs};
 
 /// How many corrections in a row may fail to halve the residual.
 const PATIENCE: u32 = 3;
@@ -75,7 +75,7 @@ impl Refinement {
 
 /// A power of two near the largest entry of `rhs` on any node. Dividing by it is exact, and keeps
 /// squares from overflowing or vanishing.
-pub(super) async fn unit(team: &mut Team, rhs: &[f64]) -> f64 {
-    let [largest] = team.max([largest(rhs)]).await;
+pub(super) async fn rhs_scale(team: &mut Team, rhs: &[f64]) -> f64 {
+    let [largest] = team.max([max_abs(rhs)]).await;
     if largest > 0.0 { 2f64.powi(largest.log2().max(-1000.0) as i32) } else { 1.0 }
 }

@@ -58,7 +58,8 @@ impl Rows {
         }
     }
 
-    /// Makes `local` the node's local vector: `own`, zeros for any further own variables, and ghosts.
+    /// Makes `local` the node's local vector: `own`, zeros for any further own variables, and
+    /// ghosts.
     pub async fn localise(&self, team: &mut Team, own: &[f64], local: &mut Vec<f64>) {
         local.clear();
         local.extend_from_slice(own);
@@ -66,7 +67,8 @@ impl Rows {
         self.halo.spread(team, local).await;
     }
 
-    /// Writes the own entries of `J x` to `out`, for as many as that has. `ghosts` is scratch space.
+    /// Writes the own entries of `J x` to `out`, for as many as that has. `ghosts` is scratch
+    /// space.
     pub(crate) async fn multiply(
         &self,
         team: &mut Team,

@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use super::conjugate::{Limits, Operator, conjugate_gradients};
 use super::definite;
 use super::factor::{Factor, Floor};
-use super::inverse::{Inverse, Preconditioned};
-use super::passing::{Passing, Schedule, Task};
+use super::passing::{LocalSystem, MessagePassing, Schedule};
+use super::preconditioner::{Preconditioned, Preconditioner};
 use super::refinement::Refinement;
 use super::report::{Correction, Report};
 use super::rows::Rows;
-use super::survey::Survey;
+use super::stats::MatrixStats;
 use crate::job::{Failed, Failure};
 use crate::rank::node_name;
 use crate::team::Team;
@@ -46,24 +46,24 @@ impl<'a> Solver<'a> {
         rows: Cow<'a, Rows>,
         settings: Settings,
     ) -> Result<Self, Failed> {
-        Self::surveyed(team, rows, settings, None).await
+        Self::with_stats(team, rows, settings, None).await
     }
 
-    /// Like [`Self::new`], but `survey` may select a preconditioner that is cheaper than a factor.
-    pub(super) async fn surveyed(
+    /// Like [`Self::new`], but `stats` may select a preconditioner that is cheaper than a factor.
+    pub(super) async fn with_stats(
         team: &mut Team,
         rows: Cow<'a, Rows>,
         settings: Settings,
-        survey: Option<Survey>,
+        stats: Option<MatrixStats>,
     ) -> Result<Self, Failed> {
-        let inverse = match (settings.schedule, survey) {
-            (Some(_), _) => Inverse::Exact(Box::new(whole_factor(team, &rows)?)),
-            (None, Some(survey)) => Inverse::choose(&rows.matrix, survey),
-            (None, None) => Inverse::of_block(&rows.matrix),
+        let preconditioner = match (settings.schedule, stats) {
+            (Some(_), _) => Preconditioner::Exact(Box::new(exact_factor(team, &rows)?)),
+            (None, Some(stats)) => Preconditioner::choose(&rows.matrix, stats),
+            (None, None) => Preconditioner::of_block(&rows.matrix),
         };
-        let is_inexact = !matches!(inverse, Inverse::Exact(_));
+        let is_inexact = !matches!(preconditioner, Preconditioner::Exact(_));
         let [unknowns, inexact] = team.sum([rows.own() as f64, f64::from(is_inexact)]).await;
-        let (system, unknowns) = (Preconditioned::new(rows, inverse), unknowns as usize);
+        let (system, unknowns) = (Preconditioned::new(rows, preconditioner), unknowns as usize);
         Ok(Self { system, settings, unknowns, is_exact: inexact == 0.0, wait: 0, penalty: 1 })
     }
 
@@ -114,7 +114,7 @@ impl<'a> Solver<'a> {
         if self.settings.schedule.is_some() {
             return self.pass_messages(team, work).await;
         }
-        if let Inverse::Easy(Some(factor)) = &self.system.inverse {
+        if let Preconditioner::Dominant(Some(factor)) = &self.system.preconditioner {
             factor.conjugate_gradients(team, &self.rows().halo, self.diagonal(), work).await;
             return Ok(());
         }
@@ -132,7 +132,7 @@ impl<'a> Solver<'a> {
             conjugate_gradients(team, &mut self.system, &mut correction, residual, limits).await?;
         add_scaled(x, 1.0, &correction);
         report.steps += run.steps;
-        if self.settings.floor.is_some() { Ok(()) } else { definite::judge(run.end) }
+        if self.settings.floor.is_some() { Ok(()) } else { definite::check_curvature(run.end) }
     }
 
     /// Tries min-sum, unless it has failed recently. Returns whether it reached the target.
@@ -165,14 +165,15 @@ impl<'a> Solver<'a> {
     ) -> Result<(), Failed> {
         let Correction { x, residual, target, report } = work;
         let (rows, floor) = (&*self.system.rows, self.settings.floor);
-        let Inverse::Exact(factor) = &mut self.system.inverse else {
+        let Preconditioner::Exact(factor) = &mut self.system.preconditioner else {
             unreachable!("every block is exact")
         };
         let mut passing = match self.settings.schedule {
-            Some(schedule) => Passing::new(team, rows, factor, schedule).await,
-            None => Passing::trial(team, rows, factor, floor).await,
+            Some(schedule) => MessagePassing::new(team, rows, factor, schedule).await,
+            None => MessagePassing::trial(team, rows, factor, floor).await,
         };
-        let outcome = passing.solve(team, Task { rows, factor, rhs: residual }, *target).await;
+        let outcome =
+            passing.solve(team, LocalSystem { rows, factor, rhs: residual }, *target).await;
         report.rounds += passing.rounds;
         if passing.has_shifted() {
             factor.update(&rows.matrix, |_| 0.0, floor).expect("it was factorised before");
@@ -202,7 +203,7 @@ impl Operator for Solver<'_> {
 }
 
 /// The factor that message passing needs, whatever it costs.
-pub(super) fn whole_factor(team: &Team, rows: &Rows) -> Result<Factor, Failed> {
+pub(super) fn exact_factor(team: &Team, rows: &Rows) -> Result<Factor, Failed> {
     Factor::analyse(&rows.matrix).ok_or_else(|| {
         Failure::TooLarge.because(format!(
             "the block of {} is too large to factorise; use more --nodes, or --method auto",

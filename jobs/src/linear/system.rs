@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::definite;
 use super::passing::Schedule;
-use super::refinement::unit;
+use super::refinement::rhs_scale;
 use super::report::Report;
 use super::rows::Rows;
 use super::solver::{Settings, Solver};
-use super::survey::Survey;
+use super::stats::MatrixStats;
 use crate::job::{Failed, Job};
 use crate::partition::partition;
 use crate::sparse::Sparse;
@@ -92,7 +92,7 @@ impl Job for Shard {
     }
 
     async fn run(&self, team: &mut Team) -> Result<Part, Failed> {
-        let unit = unit(team, &self.rhs).await;
+        let unit = rhs_scale(team, &self.rhs).await;
         let scaled = |vector: &[f64]| vector.iter().map(|entry| entry / unit).collect::<Vec<_>>();
         let (h, x) = (scaled(&self.rhs), scaled(&self.initial));
         let mut part = Part { x, report: Report::default(), probe_steps: 0 };
@@ -107,9 +107,9 @@ impl Job for Shard {
 impl Shard {
     async fn solve(&self, team: &mut Team, h: &[f64], part: &mut Part) -> Result<(), Failed> {
         let Options { schedule, tolerance, assumes_definite } = self.options;
-        let survey = Survey::take(team, &self.rows.matrix).await;
-        if !survey.is_strictly_dominant() {
-            definite::screen(team, &self.rows).await?;
+        let stats = MatrixStats::gather(team, &self.rows.matrix).await;
+        if !stats.is_strictly_dominant() {
+            definite::check_minors(team, &self.rows).await?;
         }
         let residual = self.rows.residual(team, h, &part.x).await;
         let [size, left] = team.sum([dot(h, h), dot(&residual, &residual)]).await.map(f64::sqrt);
@@ -124,10 +124,10 @@ impl Shard {
 
         let settings = Settings { schedule, floor: None };
         let mut solver =
-            Solver::surveyed(team, Cow::Borrowed(&self.rows), settings, Some(survey)).await?;
+            Solver::with_stats(team, Cow::Borrowed(&self.rows), settings, Some(stats)).await?;
         solver.factorise(team).await?;
-        if !assumes_definite && !survey.is_strictly_dominant() {
-            part.probe_steps = definite::probe(team, &mut solver, survey.unknowns).await?.steps;
+        if !assumes_definite && !stats.is_strictly_dominant() {
+            part.probe_steps = definite::probe(team, &mut solver, stats.unknowns).await?.steps;
         }
         part.report = solver.solve(team, h, &mut part.x, tolerance).await;
         if let Some(failed) = part.report.failed.as_mut().filter(|_| schedule.is_some()) {

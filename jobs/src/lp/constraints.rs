@@ -1,7 +1,7 @@
 //! A node's part of the matrix `A`, and the products with it.
 //!
-//! It holds the columns that touch its rows, whole. So it can assemble its rows of `A D Aᵀ` from the
-//! weights alone, and multiply by that matrix with one exchange.
+//! It holds the columns that touch its rows, whole. So it can assemble its rows of `A D Aᵀ` from
+//! the weights alone, and multiply by that matrix with one exchange.
 
 use serde::{Deserialize, Serialize};
 

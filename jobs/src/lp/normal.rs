@@ -17,7 +17,7 @@ use std::borrow::Cow;
 
 use super::constraints::Constraints;
 use crate::job::Failed;
-use crate::linear::{Basis, Correction, Floor, Limits, Operator, Report, Settings, Solver};
+use crate::linear::{Correction, Floor, Limits, Operator, RecycledBasis, Report, Settings, Solver};
 use crate::team::Team;
 use crate::vector::{add_scaled, dot};
 
@@ -35,9 +35,9 @@ const GAIN: f64 = 1e-12;
 const KEPT_ENTRIES: usize = 10_000_000;
 
 /// One node's side of the system.
-pub(super) struct Normal<'a> {
+pub(super) struct NormalEquations<'a> {
     matrix: Matrix<'a>,
-    basis: Basis,
+    basis: RecycledBasis,
     rows: usize,
     /// The rounds and steps since [`Self::take_work`].
     work: Report,
@@ -59,18 +59,27 @@ pub(super) struct Change {
     pub(super) y: Vec<f64>,
 }
 
-impl<'a> Normal<'a> {
+impl<'a> NormalEquations<'a> {
     pub(super) async fn new(team: &mut Team, constraints: &'a Constraints) -> Result<Self, Failed> {
         let own = constraints.normal_rows();
         let [rows] = team.sum([own.own() as f64]).await;
         let settings = Settings { floor: Some(FLOOR), ..Settings::default() };
         let solver = Solver::new(team, Cow::Owned(own), settings).await?;
         let matrix = Matrix { constraints, solver, weights: Vec::new(), damping: Vec::new() };
-        Ok(Self { matrix, basis: Basis::default(), rows: rows as usize, work: Report::default() })
+        Ok(Self {
+            matrix,
+            basis: RecycledBasis::default(),
+            rows: rows as usize,
+            work: Report::default(),
+        })
     }
 
     /// Sets `D` for the own columns, and refactorises.
-    pub(super) async fn weigh(&mut self, team: &mut Team, weights: &[f64]) -> Result<(), Failed> {
+    pub(super) async fn set_weights(
+        &mut self,
+        team: &mut Team,
+        weights: &[f64],
+    ) -> Result<(), Failed> {
         let Matrix { constraints, solver, damping, .. } = &mut self.matrix;
         let weights = constraints.of_local_columns(team, weights).await;
         let mut assembled = constraints.normal_matrix(&weights);
@@ -81,7 +90,7 @@ impl<'a> Normal<'a> {
             assembled.values_mut()[at] += *damping + LOADING * diagonal;
         }
         solver.values_mut().copy_from_slice(assembled.values());
-        (self.matrix.weights, self.basis) = (weights, Basis::default());
+        (self.matrix.weights, self.basis) = (weights, RecycledBasis::default());
         self.matrix.solver.factorise(team).await
     }
 

@@ -7,11 +7,11 @@
 //! r_rows = −A x      r_bounds = h − G x + s      r_costs = c − Aᵀ y − Gᵀ z
 //! ```
 //!
-//! Eliminating `Δs` and `Δz` leaves the system of `normal`, with `1 / D = Gᵀ (z / s) G + ρ`. The small
-//! `ρ` gives free variables a weight. It damps the step, and does not move the optimum.
+//! Eliminating `Δs` and `Δz` leaves the system of `normal`, with `1 / D = Gᵀ (z / s) G + ρ`. The
+//! small `ρ` gives free variables a weight. It damps the step, and does not move the optimum.
 
 use super::constraints::Constraints;
-use super::normal::{Change, Normal};
+use super::normal::{Change, NormalEquations};
 use super::{Column, Interval};
 use crate::interior::{Lengths, Pairs};
 use crate::job::Failed;
@@ -143,7 +143,7 @@ impl<'a> Program<'a> {
 /// Newton's equations at one point, ready for any right-hand side.
 pub(super) struct Newton<'a, 'b> {
     program: &'a Program<'a>,
-    normal: &'a mut Normal<'b>,
+    normal: &'a mut NormalEquations<'b>,
     pairs: &'a Pairs,
     /// The residual norm that a solve may leave in the equation for the rows.
     target: f64,
@@ -153,18 +153,19 @@ impl<'a, 'b> Newton<'a, 'b> {
     pub(super) async fn at(
         team: &mut Team,
         program: &'a Program<'a>,
-        normal: &'a mut Normal<'b>,
+        normal: &'a mut NormalEquations<'b>,
         (point, residuals): (&'a Point, &Residuals),
         mu: f64,
     ) -> Result<Self, Failed> {
-        normal.weigh(team, &program.weights(point, mu)).await?;
+        normal.set_weights(team, &program.weights(point, mu)).await?;
         let squares = [dot(&residuals.rows, &residuals.rows), dot(&point.y, &point.y)];
         let [infeasibility, prices] = team.sum(squares).await.map(f64::sqrt);
         let target = INEXACTNESS * (infeasibility + mu / (1.0 + prices));
         Ok(Self { program, normal, pairs: &point.pairs, target })
     }
 
-    /// The direction that removes `share` of the `residuals`, and adds `shortfalls` to the products.
+    /// The direction that removes `share` of the `residuals`, and adds `shortfalls` to the
+    /// products.
     pub(super) async fn direction(
         &mut self,
         team: &mut Team,

@@ -1,13 +1,13 @@
 //! Mehrotra's predictor and corrector, with Gondzio's further correctors, on the homogeneous
 //! self-dual embedding of Xu, Hung and Ye.
 //!
-//! The embedding multiplies the costs and the bounds by a variable `τ`, and pairs that with `κ`, the
-//! amount by which the dual objective exceeds the primal. It always has a solution: an optimum if
-//! `τ > 0`, and a proof that there is none if `κ > 0`. Any multiple of an iterate is as good as
+//! The embedding multiplies the costs and the bounds by a variable `τ`, and pairs that with `κ`,
+//! the amount by which the dual objective exceeds the primal. It always has a solution: an optimum
+//! if `τ > 0`, and a proof that there is none if `κ > 0`. Any multiple of an iterate is as good as
 //! itself, so each is divided by its `τ`. A proof then shows as `x` or `y` growing along a ray.
 //!
-//! Write `N(η, q)` for the ordinary Newton direction that removes the share `η` of the residuals `r`
-//! and adds `q` to the products `s z`. At the point `v`, the embedding's direction is
+//! Write `N(η, q)` for the ordinary Newton direction that removes the share `η` of the residuals
+//! `r` and adds `q` to the products `s z`. At the point `v`, the embedding's direction is
 //!
 //! ```text
 //! N(η, q) + Δτ (v + N(1, −2 s z))      Δκ = q_κ − κ Δτ
@@ -19,16 +19,16 @@
 //!
 //! In this form every right-hand side shrinks with the residuals, so inexact solves will do.
 
-use super::normal::Normal;
+use super::normal::NormalEquations;
 use super::point::{FIRST_MU, Newton, Point, Program, Residuals};
-use super::stepper::{Stepper, Stride};
-use crate::interior::{Lengths, Outlook, Pairs};
+use super::stepper::{StepOutcome, Stepper};
+use crate::interior::{GapModel, Lengths, Pairs};
 use crate::job::Failed;
 use crate::team::Team;
 use crate::vector::dot;
 
 /// The share of the way to the boundary that a step goes.
-const REACH: f64 = 0.995;
+const STEP_FRACTION: f64 = 0.995;
 /// The most of Gondzio's correctors in a step, and the step length above which none is tried.
 const CORRECTORS: usize = 2;
 const LONG_ENOUGH: f64 = 0.9;
@@ -61,7 +61,7 @@ impl PrimalDual {
 }
 
 impl Stepper for PrimalDual {
-    const PATIENCE: usize = 30;
+    const MAX_IDLE_STEPS: usize = 30;
 
     fn point(&self) -> &Point {
         &self.point
@@ -71,23 +71,23 @@ impl Stepper for PrimalDual {
         &mut self,
         team: &mut Team,
         program: &Program<'_>,
-        normal: &mut Normal<'_>,
-    ) -> Result<Stride, Failed> {
+        normal: &mut NormalEquations<'_>,
+    ) -> Result<StepOutcome, Failed> {
         let residuals = program.residuals(team, &self.point).await;
         let mut embedding = Embedding::at(team, program, normal, &self.point, &residuals).await?;
         let pairs = &self.point.pairs;
 
-        let predictor = embedding.aim(team, 1.0, pairs.shortfalls(0.0, None)).await?;
-        let centring = predictor.outlook.centring(predictor.outlook.lengths(1.0).common());
-        let target = centring * predictor.outlook.gap / predictor.outlook.pairs;
+        let predictor = embedding.direction(team, 1.0, pairs.shortfalls(0.0, None)).await?;
+        let centring = predictor.gap_model.centring(predictor.gap_model.lengths(1.0).common());
+        let target = centring * predictor.gap_model.gap / predictor.gap_model.pairs;
         let shortfalls = pairs.shortfalls(target, Some(&predictor.direction.pairs));
-        let mut best = embedding.aim(team, 1.0 - centring, shortfalls).await?;
+        let mut best = embedding.direction(team, 1.0 - centring, shortfalls).await?;
         for _ in 0..CORRECTORS {
             if best.length() >= LONG_ENOUGH {
                 break;
             }
             let shortfalls = recentred(team, pairs, &best, target).await;
-            let corrected = embedding.aim(team, 1.0 - centring, shortfalls).await?;
+            let corrected = embedding.direction(team, 1.0 - centring, shortfalls).await?;
             let is_longer = corrected.length() > 1.01 * best.length();
             if !is_longer {
                 break;
@@ -100,22 +100,22 @@ impl Stepper for PrimalDual {
         self.divide(program, 1.0 + length * best.tau);
         let change = |now: &[f64], then: &[f64]| now.iter().zip(then).map(|(a, b)| a - b).collect();
         let (x, y) = (change(&self.point.x, &before.x), change(&self.point.y, &before.y));
-        Ok(Stride { length, x, y })
+        Ok(StepOutcome { length, x, y })
     }
 }
 
 /// A direction of the embedding, with its complementarity right-hand side and the gap along it.
-struct Aim {
+struct Direction {
     shortfalls: Vec<f64>,
     direction: Point,
     /// `Δτ`.
     tau: f64,
-    outlook: Outlook,
+    gap_model: GapModel,
 }
 
-impl Aim {
+impl Direction {
     fn length(&self) -> f64 {
-        self.outlook.lengths(REACH).common().primal
+        self.gap_model.lengths(STEP_FRACTION).common().primal
     }
 }
 
@@ -135,7 +135,7 @@ impl<'a, 'b> Embedding<'a, 'b> {
     async fn at(
         team: &mut Team,
         program: &'a Program<'a>,
-        normal: &'a mut Normal<'b>,
+        normal: &'a mut NormalEquations<'b>,
         point: &'a Point,
         residuals: &'a Residuals,
     ) -> Result<Self, Failed> {
@@ -154,12 +154,12 @@ impl<'a, 'b> Embedding<'a, 'b> {
     }
 
     /// The direction for `η = share` and `q = shortfalls`.
-    async fn aim(
+    async fn direction(
         &mut self,
         team: &mut Team,
         share: f64,
         shortfalls: Vec<f64>,
-    ) -> Result<Aim, Failed> {
+    ) -> Result<Direction, Failed> {
         let mut direction = self.newton.direction(team, self.residuals, share, &shortfalls).await?;
         let own = self.residuals.against(&direction) + shortfalls.iter().sum::<f64>();
         let [numerator] = team.sum([own]).await;
@@ -170,8 +170,8 @@ impl<'a, 'b> Embedding<'a, 'b> {
             direction.pairs.slacks.push(tau);
             direction.pairs.multipliers.push(shortfalls[last] - kappa * tau);
         }
-        let outlook = self.point.pairs.look(&direction.pairs, team).await;
-        Ok(Aim { shortfalls, direction, tau, outlook })
+        let gap_model = self.point.pairs.gap_model(&direction.pairs, team).await;
+        Ok(Direction { shortfalls, direction, tau, gap_model })
     }
 }
 
@@ -182,15 +182,20 @@ impl Residuals {
     }
 }
 
-/// The shortfalls of `aim`, changed so that no product strays far from `target` on a longer step.
-/// The changes add up to zero, as the gap must fall in step with the residuals.
-async fn recentred(team: &mut Team, pairs: &Pairs, aim: &Aim, target: f64) -> Vec<f64> {
-    let (mut trial, length) = (pairs.clone(), (1.5 * aim.length() + 0.1).min(1.0));
-    trial.advance(&aim.direction.pairs, Lengths { primal: length, dual: length });
+/// The shortfalls of `candidate`, changed so that no product strays far from `target` on a longer
+/// step. The changes add up to zero, as the gap must fall in step with the residuals.
+async fn recentred(team: &mut Team, pairs: &Pairs, candidate: &Direction, target: f64) -> Vec<f64> {
+    let (mut trial, length) = (pairs.clone(), (1.5 * candidate.length() + 0.1).min(1.0));
+    trial.advance(&candidate.direction.pairs, Lengths { primal: length, dual: length });
     let (least, most) = (target / SPREAD, target * SPREAD);
     let pull = |product: f64| (product.max(least).min(most) - product).max(-most);
     let pulls: Vec<f64> = trial.products().map(pull).collect();
     let [sum] = team.sum([pulls.iter().sum()]).await;
-    let mean = sum / aim.outlook.pairs;
-    aim.shortfalls.iter().zip(pulls).map(|(shortfall, pull)| shortfall + pull - mean).collect()
+    let mean = sum / candidate.gap_model.pairs;
+    candidate
+        .shortfalls
+        .iter()
+        .zip(pulls)
+        .map(|(shortfall, pull)| shortfall + pull - mean)
+        .collect()
 }

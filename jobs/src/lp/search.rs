@@ -1,11 +1,11 @@
 //! Takes Newton steps until a point is optimal, a ray proves that none is, or progress ends.
 
-use super::normal::Normal;
+use super::normal::NormalEquations;
 use super::point::Program;
 use super::primal::{Descent, Primal};
 use super::primal_dual::PrimalDual;
 use super::stepper::Stepper;
-use super::verdict::{Candidate, Errors, Judge};
+use super::termination::{Candidate, Errors, Verifier};
 use super::{Account, Column, Ending, Interval, Method, Part, Shard};
 use crate::interior::Step;
 use crate::job::Failed;
@@ -18,9 +18,9 @@ pub(super) async fn solve(team: &mut Team, shard: &Shard) -> Result<Part, Failed
     if let Some(part) = crossed_bounds(team, shard).await {
         return Ok(part);
     }
-    let normal = Normal::new(team, &shard.constraints).await?;
+    let normal = NormalEquations::new(team, &shard.constraints).await?;
     let mut search = Search { shard, normal, steps: Vec::new() };
-    let (ending, found) = search.settle(team).await;
+    let (ending, found) = search.find_status(team).await;
     let Candidate { x, y, reduced_costs, objective, errors } = found;
     let account = Account { ending, objective, errors, steps: search.steps };
     Ok(Part { account, x, reduced_costs, y })
@@ -40,14 +40,14 @@ async fn crossed_bounds(team: &mut Team, shard: &Shard) -> Option<Part> {
 
 struct Search<'a> {
     shard: &'a Shard,
-    normal: Normal<'a>,
+    normal: NormalEquations<'a>,
     steps: Vec<Step>,
 }
 
 impl Search<'_> {
     /// Solves the model. If its status is still open, auxiliary programs settle feasibility and
     /// unboundedness.
-    async fn settle(&mut self, team: &mut Team) -> (Ending, Candidate) {
+    async fn find_status(&mut self, team: &mut Team) -> (Ending, Candidate) {
         let (columns, tolerance) = (&self.shard.columns, self.shard.options.tolerance);
         let (ending, found) = self.minimise(team, columns, tolerance).await;
         if matches!(ending, Ending::Optimal | Ending::Infeasible) {
@@ -84,7 +84,7 @@ impl Search<'_> {
         let columns: Vec<Column> = shard.columns.iter().map(open).collect();
         let (_, steepest) = self.minimise(team, &columns, RAY_TOLERANCE).await;
         let program = &Program::new(&shard.constraints, &shard.columns);
-        Judge { shard, program }.ray(team, &steepest.x).await
+        Verifier { shard, program }.ray(team, &steepest.x).await
     }
 
     /// Runs the user's method on the model's matrix, with these costs and bounds.
@@ -98,33 +98,33 @@ impl Search<'_> {
         let descent = match self.shard.options.method {
             Method::PrimalDual => {
                 let stepper = PrimalDual::new(team, program);
-                return self.follow(team, program, stepper, tolerance).await;
+                return self.iterate(team, program, stepper, tolerance).await;
             }
             Method::Barrier => Descent::Barrier,
             Method::AffineScaling => Descent::Affine,
         };
-        self.follow(team, program, Primal::new(program, descent), tolerance).await
+        self.iterate(team, program, Primal::new(program, descent), tolerance).await
     }
 
     /// Returns the best point that was met, with any ray in the place of its `x` or `y`.
-    async fn follow<S: Stepper>(
+    async fn iterate<S: Stepper>(
         &mut self,
         team: &mut Team,
         program: &Program<'_>,
         mut stepper: S,
         tolerance: f64,
     ) -> (Ending, Candidate) {
-        let judge = Judge { shard: self.shard, program };
-        let mut best = judge.measure(team, stepper.point()).await;
+        let verifier = Verifier { shard: self.shard, program };
+        let mut best = verifier.measure(team, stepper.point()).await;
         let mut progress = Progress::default();
         loop {
             // Blocks fail to factorise only when the numbers have overflowed, and all nodes agree.
-            let Ok(stride) = stepper.step(team, program, &mut self.normal).await else {
+            let Ok(outcome) = stepper.step(team, program, &mut self.normal).await else {
                 return (Ending::Stalled, best);
             };
             let (point, work) = (stepper.point(), self.normal.take_work());
-            let latest = judge.measure(team, point).await;
-            let (errors, length) = (latest.errors, stride.length);
+            let latest = verifier.measure(team, point).await;
+            let (errors, length) = (latest.errors, outcome.length);
             let (sweeps, cg_iterations) = (work.rounds, work.steps);
             self.steps.push(Step { gap: errors.gap, length, sweeps, cg_iterations });
             if errors.worst() < best.errors.worst() {
@@ -133,14 +133,15 @@ impl Search<'_> {
             if best.errors.worst() <= tolerance {
                 return (Ending::Optimal, best);
             }
-            for (x, y) in [(&point.x, &point.y), (&stride.x, &stride.y)] {
-                if let Some(y) = judge.refutation(team, y).await {
+            for (x, y) in [(&point.x, &point.y), (&outcome.x, &outcome.y)] {
+                if let Some(y) = verifier.farkas_certificate(team, y).await {
                     return (Ending::Infeasible, Candidate { y, ..best });
-                } else if let Some(x) = judge.ray(team, x).await {
+                } else if let Some(x) = verifier.ray(team, x).await {
                     return (Ending::Unbounded, Candidate { x, ..best });
                 }
             }
-            if !errors.worst().is_finite() || progress.idle_steps(errors, tolerance) >= S::PATIENCE
+            if !errors.worst().is_finite()
+                || progress.idle_steps(errors, tolerance) >= S::MAX_IDLE_STEPS
             {
                 return (Ending::Stalled, best);
             }

@@ -7,20 +7,20 @@
 //! ```
 //!
 //! That alone says nothing of flows whose utilities are small beside the tolerance, and α-fair ones
-//! often all are. So the *relative* gap, which divides each term by its [scale](Survey), must meet
-//! the tolerance too. For `log f` it is the smaller of the two near the optimum.
+//! often all are. So the *relative* gap, which divides each term by its [scale](Evaluation), must
+//! meet the tolerance too. For `log f` it is the smaller of the two near the optimum.
 
 use super::network::Network;
 use super::{Part, Report, Settings};
 use crate::interior::Step;
-use crate::vector::{dot, greater};
+use crate::vector::{dot, max_or_nan};
 use crate::{Failure, Team};
 
 /// Unless a tolerance is given, no gap need be a smaller share of `c·λ` than this.
 const DEFAULT_PRECISION: f64 = 1e-9;
 
 /// The route prices, loads and scales at given rates and prices.
-pub(super) struct Survey {
+pub(super) struct Evaluation {
     /// `q = Rᵀ λ`.
     pub(super) route_prices: Vec<f64>,
     /// `R f`.
@@ -32,7 +32,7 @@ pub(super) struct Survey {
     pub(super) flow_scales: Vec<f64>,
 }
 
-impl Survey {
+impl Evaluation {
     pub(super) async fn new(
         team: &mut Team,
         network: &Network<'_>,
@@ -64,14 +64,14 @@ pub(super) struct Certificate {
 }
 
 /// Tests for convergence, and keeps the best certificate so far.
-pub(super) struct Judge<'a> {
+pub(super) struct Certifier<'a> {
     pub(super) network: &'a Network<'a>,
     tolerance: Option<f64>,
     best: Option<Certificate>,
     history: Vec<(usize, f64)>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Certifier<'a> {
     pub(super) fn new(network: &'a Network<'a>, tolerance: Option<f64>) -> Self {
         Self { network, tolerance, best: None, history: Vec::new() }
     }
@@ -82,19 +82,21 @@ impl<'a> Judge<'a> {
         team: &mut Team,
         rates: &[f64],
         prices: &[f64],
-        survey: &Survey,
+        evaluation: &Evaluation,
     ) -> Certificate {
         let network = self.network;
-        let rates = self.fitted(team, rates, &survey.loads).await;
+        let rates = self.feasible_rates(team, rates, &evaluation.loads).await;
         let loads = network.link_sums(team, rates.iter().copied()).await;
-        let lift = self.lift(team, &survey.route_prices).await;
-        let prices: Vec<f64> = prices.iter().map(|price| lift * price).collect();
+        let price_factor = self.price_factor(team, &evaluation.route_prices).await;
+        let prices: Vec<f64> = prices.iter().map(|price| price_factor * price).collect();
 
         let idle = (0..loads.len()).map(|i| prices[i] * (network.capacities[i] - loads[i]));
         let flows = || network.utilities.iter().zip(&rates);
-        let regrets = flows().zip(&survey.route_prices).map(|((it, f), q)| it.regret(*f, lift * q));
-        let terms: Vec<f64> = idle.chain(regrets).collect();
-        let scales = survey.link_scales.iter().chain(&survey.flow_scales);
+        let flow_terms = flows()
+            .zip(&evaluation.route_prices)
+            .map(|((it, f), q)| it.gap_term(*f, price_factor * q));
+        let terms: Vec<f64> = idle.chain(flow_terms).collect();
+        let scales = evaluation.link_scales.iter().chain(&evaluation.flow_scales);
         let sums = [
             terms.iter().sum(),
             terms.iter().zip(scales).map(|(term, scale)| term / scale).sum(),
@@ -103,15 +105,15 @@ impl<'a> Judge<'a> {
         ];
         let [gap, relative_gap, objective, revenue] = team.sum(sums).await;
 
-        let allowed = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE) * network.whole.flows;
+        let allowed = self.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE) * network.totals.flows;
         let floor = if self.tolerance.is_none() { DEFAULT_PRECISION * revenue } else { 0.0 };
-        let excess = greater(gap / allowed.max(floor), relative_gap / allowed);
+        let excess = max_or_nan(gap / allowed.max(floor), relative_gap / allowed);
         let excess = if excess.is_nan() { f64::INFINITY } else { excess };
         Certificate { rates, prices, loads, objective, gap, relative_gap, excess }
     }
 
     /// Scales each rate, up or down, as far as the fullest link on its route allows.
-    async fn fitted(&self, team: &mut Team, rates: &[f64], loads: &[f64]) -> Vec<f64> {
+    async fn feasible_rates(&self, team: &mut Team, rates: &[f64], loads: &[f64]) -> Vec<f64> {
         let Network { capacities, degrees, .. } = self.network;
         let room = (0..loads.len()).map(|i| capacities[i] / loads[i] / rounding(degrees[i]));
         let factors = self.network.route_minima(team, room).await;
@@ -119,11 +121,11 @@ impl<'a> Judge<'a> {
     }
 
     /// The factor on all prices that keeps every linear flow's demand finite.
-    async fn lift(&self, team: &mut Team, route_prices: &[f64]) -> f64 {
+    async fn price_factor(&self, team: &mut Team, route_prices: &[f64]) -> f64 {
         let flows = self.network.utilities.iter().zip(self.network.routes.iter()).zip(route_prices);
         let needs = flows.filter(|((utility, _), _)| utility.is_linear());
         let needs = needs.map(|((it, route), q)| it.weight / q * rounding(route.len() as f64));
-        team.max([needs.fold(1.0, greater)]).await[0]
+        team.max([needs.fold(1.0, max_or_nan)]).await[0]
     }
 
     /// Records the certificate after an `iteration`, and returns whether it meets the tolerance.
@@ -139,11 +141,11 @@ impl<'a> Judge<'a> {
     }
 
     /// The best answer. If that is not good enough, the report says so, with the `advice`.
-    pub(super) fn close(self, steps: Vec<Step>, advice: &str) -> Part {
+    pub(super) fn finish(self, steps: Vec<Step>, advice: &str) -> Part {
         let best = self.best.expect("every method shows its starting point");
         let Certificate { rates, prices, loads, objective, gap, relative_gap, excess } = best;
         let shortfall = (excess > 1.0).then(|| {
-            let [gap, relative] = [gap, relative_gap].map(|it| it / self.network.whole.flows);
+            let [gap, relative] = [gap, relative_gap].map(|it| it / self.network.totals.flows);
             Failure::Stalled.because(format!(
                 "the gap came no lower than {gap:.1e} a flow, or {relative:.1e} of what a flow \
                  pays; {advice}"

@@ -9,7 +9,7 @@
 //! `t = λ_i / c_i`. Where all flows have one α, it minimises a separable upper bound of the dual
 //! objective.
 
-use super::certificate::{Judge, Survey};
+use super::certificate::{Certifier, Evaluation};
 use super::network::Network;
 use super::utility::power;
 use super::{Part, Start};
@@ -26,14 +26,14 @@ const RATES: [f64; 2] = [1e-100, 2.0];
 
 pub(super) async fn solve(
     team: &mut Team,
-    mut judge: Judge<'_>,
+    mut certifier: Certifier<'_>,
     start: Option<&Start>,
     step_size: Option<f64>,
 ) -> Result<Part, Failed> {
-    let network = judge.network;
+    let network = certifier.network;
     let mut prices = match start {
         Some(start) => network.resumed_prices(team, start).await,
-        None => network.opening_prices.clone(),
+        None => network.initial_prices.clone(),
     };
     let (mut loads, mut next_check, mut least, mut last_gain) = (Vec::new(), 0, f64::INFINITY, 0);
     for updates in 0..=MAX_UPDATES {
@@ -43,13 +43,14 @@ pub(super) async fn solve(
             next_check += (1 + updates / 20).min(100);
             let rates: Vec<f64> = demands(network, &prices).collect();
             let route_prices = network.sum_on_routes(&prices).collect();
-            let survey = Survey::new(team, network, &rates, route_prices).await;
+            let evaluation = Evaluation::new(team, network, &rates, route_prices).await;
             let own = &prices[..network.halo.own()];
-            let certificate = judge.certify(team, &rates, own, &survey).await;
+            let certificate = certifier.certify(team, &rates, own, &evaluation).await;
             if certificate.excess < least {
                 (least, last_gain) = (certificate.excess, updates);
             }
-            if judge.accepts(updates, certificate) || updates > last_gain + last_gain.max(PATIENCE)
+            if certifier.accepts(updates, certificate)
+                || updates > last_gain + last_gain.max(PATIENCE)
             {
                 break;
             }
@@ -61,7 +62,7 @@ pub(super) async fn solve(
         Some(_) => "try another --step-size or none, or use --method newton",
         None => "raise --tolerance, or use --method newton",
     };
-    Ok(judge.close(Vec::new(), advice))
+    Ok(certifier.finish(Vec::new(), advice))
 }
 
 fn demands(network: &Network, prices: &[f64]) -> impl Iterator<Item = f64> {
@@ -76,8 +77,8 @@ fn update(network: &Network, prices: &mut [f64], loads: &[f64], step_size: Optio
         let capacity = network.capacities[link];
         *price = match step_size {
             Some(step) => (*price - step * (capacity - load)).max(0.0),
-            None => (*price * power(load / capacity, network.whole.least_alpha))
-                .max(LEAST_PRICE * network.opening_prices[link]),
+            None => (*price * power(load / capacity, network.totals.least_alpha))
+                .max(LEAST_PRICE * network.initial_prices[link]),
         };
     }
 }

@@ -45,19 +45,19 @@ pub(super) struct Network<'a> {
     /// The least capacity on each route.
     pub(super) bottlenecks: Vec<f64>,
     /// Each link's price if its flows paid it the whole marginal value of their `shares`.
-    pub(super) opening_prices: Vec<f64>,
-    pub(super) whole: Whole,
+    pub(super) initial_prices: Vec<f64>,
+    pub(super) totals: Totals,
 }
 
 /// The counts of flows and links, and the least α, over all nodes.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Whole {
+pub(super) struct Totals {
     pub(super) flows: f64,
     pub(super) links: f64,
     pub(super) least_alpha: f64,
 }
 
-impl Whole {
+impl Totals {
     pub(super) fn has_barriers(self) -> bool {
         Utility { alpha: self.least_alpha, ..Utility::LOG }.needs_barrier()
     }
@@ -70,8 +70,8 @@ impl<'a> Network<'a> {
         let (mut counts, mut negated) =
             ([utilities.len(), halo.own()].map(|n| n as f64), [-least_alpha]);
         team.reduce(&mut counts, &mut negated).await;
-        let whole = Whole { flows: counts[0], links: counts[1], least_alpha: -negated[0] };
-        let [degrees, shares, bottlenecks, opening_prices] = Default::default();
+        let totals = Totals { flows: counts[0], links: counts[1], least_alpha: -negated[0] };
+        let [degrees, shares, bottlenecks, initial_prices] = Default::default();
         let mut it = Self {
             halo,
             routes,
@@ -80,8 +80,8 @@ impl<'a> Network<'a> {
             degrees,
             shares,
             bottlenecks,
-            opening_prices,
-            whole,
+            initial_prices,
+            totals,
         };
 
         it.degrees = it.link_sums(team, iter::repeat(1.0)).await;
@@ -91,7 +91,7 @@ impl<'a> Network<'a> {
         it.check_range()?;
         let worth = utilities.iter().zip(&it.shares).map(|(it, rate)| rate * it.marginal(*rate));
         let worth = it.link_sums(team, worth).await;
-        it.opening_prices = worth.iter().zip(capacities).map(|(worth, all)| worth / all).collect();
+        it.initial_prices = worth.iter().zip(capacities).map(|(worth, all)| worth / all).collect();
         Ok(it)
     }
 
@@ -117,8 +117,8 @@ impl<'a> Network<'a> {
     /// idle links does, spreads the missing price over its route.
     pub(super) async fn resumed_prices(&self, team: &mut Team, start: &Start) -> Vec<f64> {
         const FREE: f64 = 1e-9;
-        let mut prices: Vec<f64> = (start.prices.iter().zip(&self.opening_prices))
-            .map(|(earlier, opening)| if *earlier > 0.0 { *earlier } else { FREE * opening })
+        let mut prices: Vec<f64> = (start.prices.iter().zip(&self.initial_prices))
+            .map(|(earlier, initial)| if *earlier > 0.0 { *earlier } else { FREE * initial })
             .collect();
         let route_prices = self.route_sums(team, &prices).await;
         let missing = self.routes.iter().enumerate().map(|(j, route)| {

@@ -1,9 +1,9 @@
 //! The primal-dual interior-point method, with each Newton system solved only as far as it helps.
 
-use super::certificate::Judge;
+use super::certificate::Certifier;
 use super::point::Point;
 use super::propagation::Propagation;
-use super::stride::{Pace, Stride};
+use super::step_rule::{ProgressMonitor, StepRule};
 use super::system::{Side, Solution, System};
 use super::{Part, Start};
 use crate::interior::Step;
@@ -14,7 +14,7 @@ const FORCING: f64 = 0.3;
 
 /// What solves the Newton systems.
 #[derive(Clone, Copy)]
-pub(super) enum Inner {
+pub(super) enum InnerSolver {
     /// Belief propagation, or where that stops contracting, conjugate gradients on the links.
     Propagation,
     /// Conjugate gradients on the flows.
@@ -24,34 +24,35 @@ pub(super) enum Inner {
 /// If a warm start or componentwise steps stall, it restarts cold with one common step length.
 pub(super) async fn solve(
     team: &mut Team,
-    judge: Judge<'_>,
+    certifier: Certifier<'_>,
     start: Option<&Start>,
-    inner: Inner,
+    inner: InnerSolver,
 ) -> Result<Part, Failed> {
-    let network = judge.network;
-    let stride = if network.whole.has_barriers() { Stride::Common } else { Stride::Own };
-    let mut newton = Newton { judge, inner, steps: Vec::new() };
+    let network = certifier.network;
+    let step_rule =
+        if network.totals.has_barriers() { StepRule::Common } else { StepRule::Componentwise };
+    let mut newton = Newton { certifier, inner, steps: Vec::new() };
     let mut is_done = false;
     if let Some(start) = start {
-        is_done = newton.resume(team, start, stride).await?;
-    } else if stride == Stride::Own {
+        is_done = newton.resume(team, start, step_rule).await?;
+    } else if step_rule == StepRule::Componentwise {
         let point = Point::cold(team, network).await;
-        is_done = newton.descend(team, point, stride).await?;
+        is_done = newton.descend(team, point, step_rule).await?;
     }
     if !is_done {
         let point = Point::cold(team, network).await;
-        newton.descend(team, point, Stride::Common).await?;
+        newton.descend(team, point, StepRule::Common).await?;
     }
     let advice = match inner {
-        Inner::Propagation => "raise --tolerance, or leave it out",
-        Inner::Pcg => "raise --tolerance, or use --method newton",
+        InnerSolver::Propagation => "raise --tolerance, or leave it out",
+        InnerSolver::Pcg => "raise --tolerance, or use --method newton",
     };
-    Ok(newton.judge.close(newton.steps, advice))
+    Ok(newton.certifier.finish(newton.steps, advice))
 }
 
 struct Newton<'a> {
-    judge: Judge<'a>,
-    inner: Inner,
+    certifier: Certifier<'a>,
+    inner: InnerSolver,
     /// All steps, including those of abandoned attempts.
     steps: Vec<Step>,
 }
@@ -63,18 +64,19 @@ impl Newton<'_> {
         &mut self,
         team: &mut Team,
         start: &Start,
-        stride: Stride,
+        step_rule: StepRule,
     ) -> Result<bool, Failed> {
-        let network = self.judge.network;
+        let network = self.certifier.network;
         let mut point = Point::resumed(team, network, start).await;
-        let survey = point.survey(team, network).await;
-        let certificate = self.judge.certify(team, point.rates(), point.prices(), &survey).await;
-        let least = (certificate.relative_gap / network.whole.links).min(1.0);
-        if self.judge.accepts(0, certificate) {
+        let evaluation = point.evaluate(team, network).await;
+        let certificate =
+            self.certifier.certify(team, point.rates(), point.prices(), &evaluation).await;
+        let least = (certificate.relative_gap / network.totals.links).min(1.0);
+        if self.certifier.accepts(0, certificate) {
             return Ok(true);
         }
-        point.centre(network, &survey, least);
-        self.descend(team, point, stride).await
+        point.centre(network, &evaluation, least);
+        self.descend(team, point, step_rule).await
     }
 
     /// Steps from `point` until the gap meets the tolerance (`true`) or progress ends (`false`).
@@ -82,26 +84,35 @@ impl Newton<'_> {
         &mut self,
         team: &mut Team,
         mut point: Point,
-        stride: Stride,
+        step_rule: StepRule,
     ) -> Result<bool, Failed> {
-        let network = self.judge.network;
-        let (mut propagation, mut pace) = (Propagation::new(network), Pace::new(stride));
+        let network = self.certifier.network;
+        let (mut propagation, mut progress) =
+            (Propagation::new(network), ProgressMonitor::new(step_rule));
         let mut last: Option<Step> = None;
         loop {
-            let survey = point.survey(team, network).await;
-            let found = self.judge.certify(team, point.rates(), point.prices(), &survey).await;
+            let evaluation = point.evaluate(team, network).await;
+            let found =
+                self.certifier.certify(team, point.rates(), point.prices(), &evaluation).await;
             self.steps.extend(last.map(|step| Step { gap: found.gap, ..step }));
-            if self.judge.accepts(self.steps.len(), found) {
+            if self.certifier.accepts(self.steps.len(), found) {
                 return Ok(true);
             }
-            let distance = point.distance(team, network, &survey).await;
-            let Some(stride) = pace.next(distance) else { return Ok(false) };
-            let aim = stride.aim(distance, last.map_or(0.5, |step| step.length));
-            let system = point.linearise(network, &survey, aim, FORCING * distance.complementarity);
+            let distance = point.distance(team, network, &evaluation).await;
+            let Some(step_rule) = progress.next(distance) else { return Ok(false) };
+            let target_mu = step_rule.target_mu(distance, last.map_or(0.5, |step| step.length));
+            let system = point.linearise(
+                network,
+                &evaluation,
+                target_mu,
+                FORCING * distance.complementarity,
+            );
             let (solution, step) = self.solve_system(team, &mut propagation, &system).await?;
-            let direction = point.direction(&survey, aim, solution);
-            let length = stride.length(team, &point, &direction).await;
-            propagation.follow(team, point.advance(direction, length, stride.floor())).await;
+            let direction = point.direction(&evaluation, target_mu, solution);
+            let length = step_rule.length(team, &point, &direction).await;
+            propagation
+                .shift_messages(team, point.advance(direction, length, step_rule.floor()))
+                .await;
             last = Some(Step { length, ..step });
         }
     }
@@ -114,12 +125,12 @@ impl Newton<'_> {
         system: &System,
     ) -> Result<(Solution, Step), Failed> {
         let ((found, sweeps), side) = match self.inner {
-            Inner::Propagation => (propagation.solve(team, system).await, Side::Links),
-            Inner::Pcg => ((None, 0), Side::Flows),
+            InnerSolver::Propagation => (propagation.solve(team, system).await, Side::Links),
+            InnerSolver::Pcg => ((None, 0), Side::Flows),
         };
         let (solution, cg_iterations) = match found {
             Some(solution) => (solution, 0),
-            None => system.solve(team, self.judge.network, side).await?,
+            None => system.solve(team, self.certifier.network, side).await?,
         };
         Ok((solution, Step { gap: f64::NAN, length: 0.0, sweeps, cg_iterations }))
     }

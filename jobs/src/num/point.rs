@@ -1,6 +1,7 @@
 //! An iterate of the primal-dual method, and the Newton system at it.
 //!
-//! With slacks `s`, the rates' multipliers `z` and the [scales](Survey) `ω`, the central path is
+//! With slacks `s`, the rates' multipliers `z` and the [scales](Evaluation) `ω`, the central path
+//! is
 //!
 //! ```text
 //! R f + s = c      λ_i s_i = μ ω_i      U′_j(f_j) + z_j = q_j      z_j f_j = μ ω_j
@@ -11,14 +12,14 @@
 //! which is far less curved than `U′(f) = q`, and gives the curvature `α q / f`.
 
 use super::Start;
-use super::certificate::Survey;
+use super::certificate::Evaluation;
 use super::network::Network;
 use super::system::{Equations, Solution, System};
 use crate::Team;
 use crate::interior::Pairs;
 
 /// The share of an even split that a cold start gives each flow.
-const OPENING_LOAD: f64 = 0.9;
+const INITIAL_LOAD: f64 = 0.9;
 
 /// A point, or a direction from one.
 #[derive(Clone, Default)]
@@ -44,10 +45,10 @@ pub(super) struct Distance {
 
 impl Point {
     pub(super) async fn cold(team: &mut Team, network: &Network<'_>) -> Self {
-        let rates: Vec<f64> = network.shares.iter().map(|share| OPENING_LOAD * share).collect();
+        let rates: Vec<f64> = network.shares.iter().map(|share| INITIAL_LOAD * share).collect();
         let loads = network.link_sums(team, rates.iter().copied()).await;
         let slacks = network.capacities.iter().zip(loads).map(|(all, load)| all - load).collect();
-        let prices = network.opening_prices.clone();
+        let prices = network.initial_prices.clone();
         let route_prices = network.route_sums(team, &prices).await;
         let multipliers = network.utilities.iter().enumerate().map(|(j, utility)| {
             if utility.needs_barrier() {
@@ -77,17 +78,17 @@ impl Point {
     }
 
     /// Moves every pair off the boundary, until its relative product is at least `least`.
-    pub(super) fn centre(&mut self, network: &Network, survey: &Survey, least: f64) {
+    pub(super) fn centre(&mut self, network: &Network, evaluation: &Evaluation, least: f64) {
         let Self { links, flows } = self;
         for (i, capacity) in network.capacities.iter().enumerate() {
-            let units = [*capacity, survey.link_scales[i] / capacity];
-            let pair = [capacity - survey.loads[i], links.multipliers[i]];
+            let units = [*capacity, evaluation.link_scales[i] / capacity];
+            let pair = [capacity - evaluation.loads[i], links.multipliers[i]];
             [links.slacks[i], links.multipliers[i]] = centred(pair, units, least);
         }
         for (j, utility) in network.utilities.iter().enumerate() {
             if utility.needs_barrier() {
-                let (rate, price) = (flows.slacks[j], survey.route_prices[j]);
-                let units = [survey.flow_scales[j] / price, price];
+                let (rate, price) = (flows.slacks[j], evaluation.route_prices[j]);
+                let units = [evaluation.flow_scales[j] / price, price];
                 let pair = [rate, price - utility.marginal(rate)];
                 [flows.slacks[j], flows.multipliers[j]] = centred(pair, units, least);
             }
@@ -102,24 +103,24 @@ impl Point {
         &self.links.multipliers
     }
 
-    pub(super) async fn survey(&self, team: &mut Team, network: &Network<'_>) -> Survey {
+    pub(super) async fn evaluate(&self, team: &mut Team, network: &Network<'_>) -> Evaluation {
         let route_prices = network.route_sums(team, self.prices()).await;
-        Survey::new(team, network, self.rates(), route_prices).await
+        Evaluation::new(team, network, self.rates(), route_prices).await
     }
 
     pub(super) async fn distance(
         &self,
         team: &mut Team,
         network: &Network<'_>,
-        survey: &Survey,
+        evaluation: &Evaluation,
     ) -> Distance {
         let products = self.links.products().chain(self.flows.products());
-        let scales = || survey.link_scales.iter().chain(&survey.flow_scales);
+        let scales = || evaluation.link_scales.iter().chain(&evaluation.flow_scales);
         let overloads = network.capacities.iter().enumerate().map(|(i, capacity)| {
-            self.prices()[i] * (survey.loads[i] + self.links.slacks[i] - capacity)
+            self.prices()[i] * (evaluation.loads[i] + self.links.slacks[i] - capacity)
         });
         let mispricings = network.utilities.iter().enumerate().map(|(j, utility)| {
-            let (rate, price) = (self.rates()[j], survey.route_prices[j]);
+            let (rate, price) = (self.rates()[j], evaluation.route_prices[j]);
             let error = ((utility.marginal(rate) + self.flows.multipliers[j]) / price).ln().abs();
             // As in the gap, a small error of a strictly curved utility counts as its square.
             rate * price * error * if utility.needs_barrier() { 1.0 } else { error.min(1.0) }
@@ -129,40 +130,41 @@ impl Point {
             (network.capacities.len() + barriers) as f64,
             products.zip(scales()).map(|(product, scale)| product / scale).sum(),
             overloads.chain(mispricings).zip(scales()).map(|(it, scale)| it.abs() / scale).sum(),
-            survey.route_prices.iter().map(|price| price.ln()).sum(),
+            evaluation.route_prices.iter().map(|price| price.ln()).sum(),
         ];
         let [pairs, complementarity, infeasibility, price_level] = team.sum(sums).await;
         Distance { pairs, complementarity, infeasibility, price_level }
     }
 
-    /// The system for a step towards `μ = aim`, to be solved until its errors add no more than
-    /// `allowance` to the relative gap.
+    /// The system for a step towards `μ = target_mu`, to be solved until its errors add no more
+    /// than `allowance` to the relative gap.
     pub(super) fn linearise(
         &self,
         network: &Network,
-        survey: &Survey,
-        aim: f64,
+        evaluation: &Evaluation,
+        target_mu: f64,
         allowance: f64,
     ) -> System {
         // A link's error adds to the gap as it is, and a sum is at most √count times the norm. A
         // flow's error adds only its square, unless the utility is nearly straight.
-        let whole = network.whole;
+        let totals = network.totals;
         let first_order = |count: f64| allowance / count.sqrt();
-        let target = if whole.has_barriers() { first_order(whole.flows) } else { allowance.sqrt() };
+        let target =
+            if totals.has_barriers() { first_order(totals.flows) } else { allowance.sqrt() };
         let mut flows = Equations { target, ..Equations::default() };
-        let mut links = Equations { target: first_order(whole.links), ..Equations::default() };
+        let mut links = Equations { target: first_order(totals.links), ..Equations::default() };
         for (i, capacity) in network.capacities.iter().enumerate() {
-            let (price, scale) = (self.prices()[i], survey.link_scales[i]);
-            let right = aim * scale / price - (capacity - survey.loads[i]);
+            let (price, scale) = (self.prices()[i], evaluation.link_scales[i]);
+            let right = target_mu * scale / price - (capacity - evaluation.loads[i]);
             links.push(self.links.slacks[i] / price, right, price / scale);
         }
         for (j, utility) in network.utilities.iter().enumerate() {
-            let (rate, price) = (self.rates()[j], survey.route_prices[j]);
-            let (alpha, scale) = (utility.alpha, survey.flow_scales[j]);
+            let (rate, price) = (self.rates()[j], evaluation.route_prices[j]);
+            let (alpha, scale) = (utility.alpha, evaluation.flow_scales[j]);
             let (stiffness, right) = if utility.needs_barrier() {
                 let marginal = utility.marginal(rate);
                 let stiffness = alpha * marginal + self.flows.multipliers[j];
-                (stiffness, marginal + aim * scale / rate - price)
+                (stiffness, marginal + target_mu * scale / rate - price)
             } else {
                 (alpha * price, alpha * price * (utility.demand(price) / rate - 1.0))
             };
@@ -172,19 +174,24 @@ impl Point {
     }
 
     /// The whole direction, with `Δs` and `Δz` from the products' equations.
-    pub(super) fn direction(&self, survey: &Survey, aim: f64, solution: Solution) -> Self {
+    pub(super) fn direction(
+        &self,
+        evaluation: &Evaluation,
+        target_mu: f64,
+        solution: Solution,
+    ) -> Self {
         let Solution { rates, prices } = solution;
         let partner = |known: f64, change: f64, sought: f64, scale: f64| {
-            if sought == 0.0 { 0.0 } else { (aim * scale - sought * change) / known - sought }
+            if sought == 0.0 { 0.0 } else { (target_mu * scale - sought * change) / known - sought }
         };
         let slacks = (prices.iter().enumerate())
             .map(|(i, it)| {
-                partner(self.prices()[i], *it, self.links.slacks[i], survey.link_scales[i])
+                partner(self.prices()[i], *it, self.links.slacks[i], evaluation.link_scales[i])
             })
             .collect();
         let multipliers = (rates.iter().enumerate())
             .map(|(j, it)| {
-                partner(self.rates()[j], *it, self.flows.multipliers[j], survey.flow_scales[j])
+                partner(self.rates()[j], *it, self.flows.multipliers[j], evaluation.flow_scales[j])
             })
             .collect();
         Self {

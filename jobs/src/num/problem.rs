@@ -12,14 +12,14 @@ use super::Utility;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     /// The links, which may include some that no flow crosses.
-    pub links: Vec<Link>,
+    pub links: Vec<CapacitatedLink>,
     /// The flows.
     pub flows: Vec<Flow>,
 }
 
 /// A link, whose capacity is shared by the flows that cross it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Link {
+pub struct CapacitatedLink {
     /// Unique among the links.
     pub name: String,
     /// The most that its flows' rates may add up to; above zero.
@@ -52,8 +52,10 @@ impl Problem {
     pub fn random(flows: usize, seed: u64, utility: Utility) -> Self {
         const MEAN_ROUTE: f64 = 10.0;
         let (mut random, count) = (Pcg64::seed_from_u64(seed), 2 * flows);
-        let link =
-            |number| Link { name: format!("l{number}"), capacity: random.random_range(0.1..1.0) };
+        let link = |number| CapacitatedLink {
+            name: format!("l{number}"),
+            capacity: random.random_range(0.1..1.0),
+        };
         let links = (1..=count).map(link).collect();
         let chance = (MEAN_ROUTE / count as f64).min(1.0);
         let routes = iter::repeat_with(|| random_route(&mut random, count, chance));

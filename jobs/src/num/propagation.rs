@@ -135,7 +135,7 @@ impl<'a> Propagation<'a> {
     }
 
     /// Shifts the messages to a point that has `moved`, so that the next solve starts warm.
-    pub(super) async fn follow(&mut self, team: &mut Team, mut moved: Solution) {
+    pub(super) async fn shift_messages(&mut self, team: &mut Team, mut moved: Solution) {
         let routes = self.network.routes;
         self.network.spread(team, &mut moved.prices).await;
         for (span, rate) in routes.spans().zip(moved.rates) {

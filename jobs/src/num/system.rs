@@ -87,16 +87,16 @@ impl System {
         network: &Network<'_>,
         side: Side,
     ) -> Result<(Solution, usize), Failed> {
-        let (kept, gone, sign, unknowns) = match side {
-            Side::Flows => (&self.flows, &self.links, 1.0, network.whole.flows),
-            Side::Links => (&self.links, &self.flows, -1.0, network.whole.links),
+        let (kept, eliminated, sign, unknowns) = match side {
+            Side::Flows => (&self.flows, &self.links, 1.0, network.totals.flows),
+            Side::Links => (&self.links, &self.flows, -1.0, network.totals.links),
         };
         let [diagonal, near, far] = Default::default();
-        let mut reduced = Reduced { network, side, kept, gone, diagonal, near, far };
-        let coupling = reduced.carry_back(team, |_| 1.0).await;
+        let mut reduced = Reduced { network, side, kept, eliminated, diagonal, near, far };
+        let coupling = reduced.sum_onto_kept(team, |_| 1.0).await;
         let entries = kept.diagonal.iter().zip(coupling).zip(&kept.units);
         reduced.diagonal = entries.map(|((own, more), unit)| unit * (own + more) * unit).collect();
-        let carried = reduced.carry_back(team, |at| gone.right[at]).await;
+        let carried = reduced.sum_onto_kept(team, |at| eliminated.right[at]).await;
         let entries = kept.right.iter().zip(carried).zip(&kept.units);
         let mut residual: Vec<f64> =
             entries.map(|((own, more), unit)| unit * (own - sign * more)).collect();
@@ -105,9 +105,9 @@ impl System {
         let mut x = vec![0.0; residual.len()];
         let run = conjugate_gradients(team, &mut reduced, &mut x, &mut residual, limits).await?;
 
-        reduced.carry_over(team, &x).await;
+        reduced.sum_onto_eliminated(team, &x).await;
         x.iter_mut().zip(&kept.units).for_each(|(x, unit)| *x *= unit);
-        let entries = gone.right.iter().zip(&reduced.far).zip(&gone.diagonal);
+        let entries = eliminated.right.iter().zip(&reduced.far).zip(&eliminated.diagonal);
         let y = entries.map(|((right, sum), diagonal)| (right + sign * sum) / diagonal).collect();
         let (rates, prices) = match side {
             Side::Flows => (x, y),
@@ -135,7 +135,7 @@ struct Reduced<'a> {
     network: &'a Network<'a>,
     side: Side,
     kept: &'a Equations,
-    gone: &'a Equations,
+    eliminated: &'a Equations,
     diagonal: Vec<f64>,
     /// Scratch vectors for the kept side and for the eliminated one.
     near: Vec<f64>,
@@ -144,15 +144,15 @@ struct Reduced<'a> {
 
 impl Reduced<'_> {
     /// Sums the scaled `x` onto the eliminated side, in `far`.
-    async fn carry_over(&mut self, team: &mut Team, x: &[f64]) {
+    async fn sum_onto_eliminated(&mut self, team: &mut Team, x: &[f64]) {
         self.near.clear();
         self.near.extend(x.iter().zip(&self.kept.units).map(|(x, unit)| x * unit));
         self.side.other().sum(team, self.network, &mut self.near, &mut self.far).await;
     }
 
     /// Divides a value for each eliminated equation by its diagonal, and sums onto the kept side.
-    async fn carry_back(&self, team: &mut Team, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let quotients = self.gone.diagonal.iter().enumerate().map(|(at, by)| value(at) / by);
+    async fn sum_onto_kept(&self, team: &mut Team, value: impl Fn(usize) -> f64) -> Vec<f64> {
+        let quotients = self.eliminated.diagonal.iter().enumerate().map(|(at, by)| value(at) / by);
         let mut sums = Vec::new();
         self.side.sum(team, self.network, &mut quotients.collect(), &mut sums).await;
         sums
@@ -161,8 +161,11 @@ impl Reduced<'_> {
 
 impl Operator for Reduced<'_> {
     async fn apply(&mut self, team: &mut Team, x: &[f64], out: &mut [f64]) {
-        self.carry_over(team, x).await;
-        self.far.iter_mut().zip(&self.gone.diagonal).for_each(|(sum, diagonal)| *sum /= diagonal);
+        self.sum_onto_eliminated(team, x).await;
+        self.far
+            .iter_mut()
+            .zip(&self.eliminated.diagonal)
+            .for_each(|(sum, diagonal)| *sum /= diagonal);
         self.side.sum(team, self.network, &mut self.far, &mut self.near).await;
         let Equations { diagonal, units, .. } = self.kept;
         for (at, out) in out.iter_mut().enumerate() {

@@ -44,7 +44,7 @@ impl Utility {
     /// How much less `U(f) − q f` is than its maximum: the flow's term of the duality gap.
     ///
     /// The two nearly cancel at the optimum, so this works from the logarithm of `x / f`.
-    pub(super) fn regret(self, rate: f64, price: f64) -> f64 {
+    pub(super) fn gap_term(self, rate: f64, price: f64) -> f64 {
         if self.is_linear() {
             return if price < self.weight { f64::INFINITY } else { (price - self.weight) * rate };
         }

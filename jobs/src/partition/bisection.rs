@@ -4,7 +4,7 @@
 //! back up, refining it at each level. Each half is then cut in the same way.
 
 use super::graph::Graph;
-use super::matching::pair_up;
+use super::matching::heavy_edge_matching;
 use super::refinement::{Balance, Cost, refine};
 
 /// A graph of this many vertices is cut without being contracted.
@@ -86,7 +86,7 @@ fn coarsen(graph: &Graph, first: usize) -> Option<(Graph, Vec<usize>)> {
     if graph.len() <= COARSEST {
         return None;
     }
-    let (group_of, count) = pair_up(graph, 3 * graph.weight() / COARSEST as i64, first);
+    let (group_of, count) = heavy_edge_matching(graph, 3 * graph.weight() / COARSEST as i64, first);
     (10 * count <= 9 * graph.len()).then(|| (graph.contract(&group_of, count), group_of))
 }
 

@@ -4,7 +4,7 @@ const NONE: usize = usize::MAX;
 
 /// An edge as one of its ends lists it.
 #[derive(Clone, Copy)]
-pub(super) struct Link {
+pub(super) struct HalfEdge {
     pub(super) to: usize,
     pub(super) strength: i64,
 }
@@ -14,7 +14,7 @@ pub(super) struct Graph {
     /// Each vertex's weight, above zero.
     pub(super) weights: Vec<i64>,
     starts: Vec<usize>,
-    links: Vec<Link>,
+    edges: Vec<HalfEdge>,
 }
 
 impl Graph {
@@ -24,16 +24,16 @@ impl Graph {
         given: impl Iterator<Item = (usize, usize, i64)> + Clone,
     ) -> Self {
         let ends = given.flat_map(|(a, b, strength)| {
-            [(a, Link { to: b, strength }), (b, Link { to: a, strength })]
+            [(a, HalfEdge { to: b, strength }), (b, HalfEdge { to: a, strength })]
         });
-        let (starts, links) = grouped(weights.len(), ends, Link { to: NONE, strength: 0 });
-        Self { weights, starts, links }
+        let (starts, edges) = grouped(weights.len(), ends, HalfEdge { to: NONE, strength: 0 });
+        Self { weights, starts, edges }
     }
 
-    fn with_capacity(vertices: usize, links: usize) -> Self {
+    fn with_capacity(vertices: usize, edges: usize) -> Self {
         let mut starts = Vec::with_capacity(vertices + 1);
         starts.push(0);
-        Self { weights: Vec::with_capacity(vertices), starts, links: Vec::with_capacity(links) }
+        Self { weights: Vec::with_capacity(vertices), starts, edges: Vec::with_capacity(edges) }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -44,8 +44,8 @@ impl Graph {
         self.weights.iter().sum()
     }
 
-    pub(super) fn links(&self, vertex: usize) -> &[Link] {
-        &self.links[self.starts[vertex]..self.starts[vertex + 1]]
+    pub(super) fn edges(&self, vertex: usize) -> &[HalfEdge] {
+        &self.edges[self.starts[vertex]..self.starts[vertex + 1]]
     }
 
     /// Each vertex's place in a breadth-first order, which takes one component after another.
@@ -59,10 +59,10 @@ impl Graph {
                 places[root] = next;
                 order.push(root);
             }
-            for link in self.links(order[next]) {
-                if places[link.to] == NONE {
-                    places[link.to] = order.len();
-                    order.push(link.to);
+            for edge in self.edges(order[next]) {
+                if places[edge.to] == NONE {
+                    places[edge.to] = order.len();
+                    order.push(edge.to);
                 }
             }
         }
@@ -72,21 +72,21 @@ impl Graph {
     /// The graph of `count` groups of vertices, with their weights and parallel edges summed.
     pub(super) fn contract(&self, group_of: &[usize], count: usize) -> Self {
         let (starts, members) = grouped(count, group_of.iter().copied().zip(0..), NONE);
-        let mut coarse = Self::with_capacity(count, self.links.len() / 2);
+        let mut coarse = Self::with_capacity(count, self.edges.len() / 2);
         // The index of the latest edge to each group.
         let mut latest = vec![NONE; count];
         for group in 0..count {
-            let first = coarse.links.len();
+            let first = coarse.edges.len();
             let mut weight = 0;
             for &member in &members[starts[group]..starts[group + 1]] {
                 weight += self.weights[member];
-                for link in self.links(member) {
-                    let to = group_of[link.to];
-                    if (first..coarse.links.len()).contains(&latest[to]) {
-                        coarse.links[latest[to]].strength += link.strength;
+                for edge in self.edges(member) {
+                    let to = group_of[edge.to];
+                    if (first..coarse.edges.len()).contains(&latest[to]) {
+                        coarse.edges[latest[to]].strength += edge.strength;
                     } else if to != group {
-                        latest[to] = coarse.links.len();
-                        coarse.links.push(Link { to, ..*link });
+                        latest[to] = coarse.edges.len();
+                        coarse.edges.push(HalfEdge { to, ..*edge });
                     }
                 }
             }
@@ -103,10 +103,10 @@ impl Graph {
             places.push(counts[side]);
             counts[side] += 1;
         }
-        let mut halves = counts.map(|count| Self::with_capacity(count, self.links.len() / 2));
+        let mut halves = counts.map(|count| Self::with_capacity(count, self.edges.len() / 2));
         for (vertex, &side) in sides.iter().enumerate() {
-            for link in self.links(vertex).iter().filter(|link| sides[link.to] == side) {
-                halves[side].links.push(Link { to: places[link.to], ..*link });
+            for edge in self.edges(vertex).iter().filter(|edge| sides[edge.to] == side) {
+                halves[side].edges.push(HalfEdge { to: places[edge.to], ..*edge });
             }
             halves[side].end_vertex(self.weights[vertex]);
         }
@@ -115,7 +115,7 @@ impl Graph {
 
     fn end_vertex(&mut self, weight: i64) {
         self.weights.push(weight);
-        self.starts.push(self.links.len());
+        self.starts.push(self.edges.len());
     }
 }
 

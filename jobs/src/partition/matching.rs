@@ -1,11 +1,15 @@
 //! Heavy-edge matching: pairs the vertices that a good cut would leave together.
 
-use super::graph::{Graph, Link};
+use super::graph::{Graph, HalfEdge};
 
 /// Each vertex's group of one or two, and the number of groups. No pair outweighs `max_weight`.
 ///
 /// The vertices choose in turn from `first` on, so another `first` gives another matching.
-pub(super) fn pair_up(graph: &Graph, max_weight: i64, first: usize) -> (Vec<usize>, usize) {
+pub(super) fn heavy_edge_matching(
+    graph: &Graph,
+    max_weight: i64,
+    first: usize,
+) -> (Vec<usize>, usize) {
     let mut matching = Matching { graph, max_weight, mates: (0..graph.len()).collect(), pairs: 0 };
     matching.pair_neighbours(first);
     if 4 * matching.pairs < graph.len() {
@@ -26,7 +30,7 @@ impl Matching<'_> {
     fn pair_neighbours(&mut self, first: usize) {
         let graph = self.graph;
         let strongest: Vec<i64> = (0..graph.len())
-            .map(|vertex| strongest_link(graph, vertex).map_or(0, |link| link.strength))
+            .map(|vertex| strongest_edge(graph, vertex).map_or(0, |edge| edge.strength))
             .collect();
         for vertex in (first..graph.len()).chain(0..first) {
             if !self.is_single(vertex) {
@@ -34,7 +38,7 @@ impl Matching<'_> {
             }
             // Rating by strength per weight makes the groups grow evenly.
             let (mut mate, mut best) = (None, 0.0);
-            for &Link { to, strength } in graph.links(vertex) {
+            for &HalfEdge { to, strength } in graph.edges(vertex) {
                 let rating = strength as f64 / graph.weights[to] as f64;
                 // Matching along a weak edge would keep either end from its strong one.
                 let is_strong = 2 * strength >= strongest[vertex].max(strongest[to]);
@@ -56,7 +60,7 @@ impl Matching<'_> {
         let mut waiting = vec![None; nobody + 1];
         for vertex in 0..self.graph.len() {
             if self.is_single(vertex) {
-                let centre = strongest_link(self.graph, vertex).map_or(nobody, |link| link.to);
+                let centre = strongest_edge(self.graph, vertex).map_or(nobody, |edge| edge.to);
                 match waiting[centre].take() {
                     Some(sibling) if self.fit(vertex, sibling) => self.pair(vertex, sibling),
                     _ => waiting[centre] = Some(vertex),
@@ -90,6 +94,6 @@ impl Matching<'_> {
     }
 }
 
-fn strongest_link(graph: &Graph, vertex: usize) -> Option<&Link> {
-    graph.links(vertex).iter().max_by_key(|link| link.strength)
+fn strongest_edge(graph: &Graph, vertex: usize) -> Option<&HalfEdge> {
+    graph.edges(vertex).iter().max_by_key(|edge| edge.strength)
 }

@@ -61,9 +61,9 @@ impl<'a> Cut<'a> {
         let (mut across, mut degrees) = (vec![0; graph.len()], vec![0; graph.len()]);
         let mut surplus = -balance.target;
         for (vertex, &side) in sides.iter().enumerate() {
-            for link in graph.links(vertex) {
-                degrees[vertex] += link.strength;
-                across[vertex] += if sides[link.to] == side { 0 } else { link.strength };
+            for edge in graph.edges(vertex) {
+                degrees[vertex] += edge.strength;
+                across[vertex] += if sides[edge.to] == side { 0 } else { edge.strength };
             }
             surplus += if side == 0 { graph.weights[vertex] } else { 0 };
         }
@@ -96,9 +96,9 @@ impl<'a> Cut<'a> {
         self.surplus = self.surplus_after(vertex);
         self.sides[vertex] ^= 1;
         self.across[vertex] = self.degrees[vertex] - self.across[vertex];
-        for link in self.graph.links(vertex) {
-            let has_joined = self.sides[link.to] == self.sides[vertex];
-            self.across[link.to] += if has_joined { -link.strength } else { link.strength };
+        for edge in self.graph.edges(vertex) {
+            let has_joined = self.sides[edge.to] == self.sides[vertex];
+            self.across[edge.to] += if has_joined { -edge.strength } else { edge.strength };
         }
     }
 
@@ -118,7 +118,7 @@ impl<'a> Cut<'a> {
                 continue;
             }
             self.flip(vertex);
-            self.graph.links(vertex).iter().for_each(|link| candidates.offer(self, link.to));
+            self.graph.edges(vertex).iter().for_each(|edge| candidates.offer(self, edge.to));
             since_best.push(vertex);
             if self.cost() < best {
                 best = self.cost();

@@ -7,7 +7,7 @@ mod regions;
 mod trees;
 
 use gaussmesh_jobs::discrete::{Answer, Evidence, Method, Model, Options};
-use gaussmesh_jobs::{Failed, rehearse};
+use gaussmesh_jobs::{Failed, run_in_memory};
 
 fn by(method: Method) -> Options {
     Options { method: Some(method), ..Options::DEFAULT }
@@ -20,7 +20,7 @@ fn infer(
     nodes: usize,
 ) -> Result<Answer, Failed> {
     let (shards, assembly) = model.cut(evidence, options, nodes).unwrap();
-    let answer = assembly.join(rehearse(&shards)?).unwrap();
+    let answer = assembly.join(run_in_memory(&shards)?).unwrap();
     answer.report.failed.clone().map_or(Ok(answer), Err)
 }
 

@@ -1,6 +1,6 @@
 use gaussmesh_jobs::linear::least_squares::{Loading, Options, Part, Problem, Scheme};
 use gaussmesh_jobs::linear::{Algorithm, Schedule};
-use gaussmesh_jobs::{Failure, merge, rehearse};
+use gaussmesh_jobs::{Failure, merge, run_in_memory};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -18,7 +18,7 @@ fn fit(a: &Dense, rhs: &[f64], initial: &[f64], nodes: usize, loading: Option<Lo
     let (matrix, options) = (sparse(a), Options { loading, tolerance: 1e-8 });
     let problem = Problem { matrix: &matrix, rhs, initial };
     let (shards, owners) = problem.cut(nodes.min(problem.variables(options)), options).unwrap();
-    let mut parts = rehearse(&shards).unwrap();
+    let mut parts = run_in_memory(&shards).unwrap();
     let x = merge(&owners, parts.iter().map(|part| part.x.clone())).unwrap();
     Part { x, ..parts.swap_remove(0) }
 }

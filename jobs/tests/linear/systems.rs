@@ -1,6 +1,6 @@
 use gaussmesh_jobs::linear::system::{Options, Problem};
 use gaussmesh_jobs::linear::{Algorithm, Report, Schedule};
-use gaussmesh_jobs::{Failure, Sparse, merge, rehearse};
+use gaussmesh_jobs::{Failure, Sparse, merge, run_in_memory};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -21,7 +21,7 @@ fn run_from(
     options: Options,
 ) -> (Vec<f64>, Report) {
     let (shards, owners) = Problem { matrix, rhs, initial }.cut(nodes, options);
-    let parts = rehearse(&shards).unwrap();
+    let parts = run_in_memory(&shards).unwrap();
     let report = parts[0].report.clone();
     (merge(&owners, parts.into_iter().map(|part| part.x)).unwrap(), report)
 }

@@ -6,7 +6,7 @@ mod planted;
 mod proofs;
 
 use gaussmesh_jobs::lp::{Interval, Method, Model, Options, Solution};
-use gaussmesh_jobs::{Sparse, rehearse};
+use gaussmesh_jobs::{Sparse, run_in_memory};
 
 const INF: f64 = f64::INFINITY;
 const METHODS: [Method; 3] = [Method::PrimalDual, Method::Barrier, Method::AffineScaling];
@@ -18,7 +18,7 @@ fn solve(model: &Model, method: Method, nodes: usize) -> Solution {
 fn solve_to(model: &Model, options: Options, nodes: usize) -> Solution {
     let (shards, key) = model.cut(nodes, options);
     assert_eq!(shards.len(), nodes);
-    key.assemble(rehearse(&shards).unwrap()).unwrap()
+    key.assemble(run_in_memory(&shards).unwrap()).unwrap()
 }
 
 /// A model to minimise, from `(lower, coefficients, upper)` and `(lower, cost, upper)`.

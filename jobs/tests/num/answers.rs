@@ -79,7 +79,7 @@ fn prices_beyond_floating_point_are_refused() {
     let problem = line(1e12, Utility { alpha: 40.0, weight: 1.0 });
     let settings = Settings { method: Method::Newton, tolerance: None };
     let shards = Cut::new(&problem, 2).shards(&problem, settings, None);
-    assert!(gaussmesh_jobs::rehearse(&shards).unwrap_err().reason.contains("lower alpha"));
+    assert!(gaussmesh_jobs::run_in_memory(&shards).unwrap_err().reason.contains("lower alpha"));
 }
 
 /// The values of α that meet in one problem.

@@ -3,13 +3,15 @@
 mod answers;
 mod paper;
 
-use gaussmesh_jobs::num::{Answer, Cut, Flow, Link, Method, Problem, Settings, Start, Utility};
-use gaussmesh_jobs::rehearse;
+use gaussmesh_jobs::num::{
+    Answer, CapacitatedLink, Cut, Flow, Method, Problem, Settings, Start, Utility,
+};
+use gaussmesh_jobs::run_in_memory;
 
 const DUAL: Method = Method::Dual { step_size: None };
 
 fn problem(capacities: &[f64], flows: impl IntoIterator<Item = (Vec<u32>, Utility)>) -> Problem {
-    let link = |capacity: &f64| Link { name: String::new(), capacity: *capacity };
+    let link = |capacity: &f64| CapacitatedLink { name: String::new(), capacity: *capacity };
     let flow = |(route, utility)| Flow { name: String::new(), route, utility };
     Problem {
         links: capacities.iter().map(link).collect(),
@@ -19,7 +21,7 @@ fn problem(capacities: &[f64], flows: impl IntoIterator<Item = (Vec<u32>, Utilit
 
 fn attempt(problem: &Problem, nodes: usize, settings: Settings, start: Option<&Start>) -> Answer {
     let cut = Cut::new(problem, nodes);
-    cut.assemble(&rehearse(&cut.shards(problem, settings, start)).unwrap()).unwrap()
+    cut.assemble(&run_in_memory(&cut.shards(problem, settings, start)).unwrap()).unwrap()
 }
 
 /// An answer that has been verified.

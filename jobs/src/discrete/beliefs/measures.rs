@@ -3,7 +3,7 @@
 use super::Beliefs;
 use crate::discrete::shard::Shard;
 use crate::discrete::support::Support;
-use crate::vector::{dot, greater};
+use crate::vector::{dot, max_or_nan};
 
 /// One node's terms of sums over the nodes.
 #[derive(Default)]
@@ -24,7 +24,8 @@ impl Beliefs<'_> {
         for inner in self.inner.iter().filter(|inner| inner.concavity > 0.0) {
             for at in inner.span.clone() {
                 let gap = (self.probabilities[at] - self.tangents[at].exp()).abs();
-                (distance, slope) = (greater(distance, gap), greater(slope, inner.concavity * gap));
+                (distance, slope) =
+                    (max_or_nan(distance, gap), max_or_nan(slope, inner.concavity * gap));
             }
         }
         (distance, slope)

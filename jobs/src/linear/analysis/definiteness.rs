@@ -13,7 +13,7 @@ use crate::sparse::Sparse;
 const POSITIVE: f64 = 1e-13;
 const NEGATIVE: f64 = -1e-11;
 /// An estimate of an eigenvalue by iteration is trusted to this distance.
-pub(super) const DOUBT: f64 = 1e-9;
+pub(super) const EIGENVALUE_MARGIN: f64 = 1e-9;
 /// The most multiplications that a factorisation may take.
 const MAX_WORK: f64 = 3e10;
 
@@ -121,12 +121,13 @@ pub(super) fn by_factorisation(matrix: &Sparse, diagonal: &[f64]) -> Option<Defi
 fn by_iteration(matrix: &Sparse, diagonal: &[f64]) -> Option<Definiteness> {
     let mut random = Pcg64Mcg::seed_from_u64(0);
     let start = diagonal.iter().map(|_| random.random_range(-1.0..1.0)).collect();
-    let is_enough = |value: f64| value > 1.0 + DOUBT;
+    let is_enough = |value: f64| value > 1.0 + EIGENVALUE_MARGIN;
     let found = largest_eigenvalue(&partial_correlations(matrix, diagonal), start, is_enough);
     if is_enough(found.value) {
         Some(Definiteness::Indefinite)
     } else {
-        (found.has_converged && found.value < 1.0 - DOUBT).then_some(Definiteness::Positive)
+        (found.has_converged && found.value < 1.0 - EIGENVALUE_MARGIN)
+            .then_some(Definiteness::Positive)
     }
 }
 

@@ -5,11 +5,11 @@
 //! Near 1 neither bound may decide, but `ρ < 1` if and only if the comparison matrix `D − |J − D|`
 //! is positive definite.
 
-use super::definiteness::{DOUBT, Definiteness, by_dominance, by_factorisation};
+use super::definiteness::{Definiteness, EIGENVALUE_MARGIN, by_dominance, by_factorisation};
 use super::lanczos::{PRECISION, largest_eigenvalue};
 use super::partial_correlations;
 use crate::sparse::Sparse;
-use crate::vector::largest;
+use crate::vector::max_abs;
 
 /// Steps of the power method, for the upper bound of a radius that is only bracketed.
 const POWER_STEPS: usize = 16;
@@ -41,9 +41,9 @@ impl Walks {
             return Self { are_summable: Some(false), radius: None };
         }
         let Radius { at_least, at_most } = Radius::of(matrix, &diagonal);
-        let comparison = if at_most < 1.0 - DOUBT {
+        let comparison = if at_most < 1.0 - EIGENVALUE_MARGIN {
             Some(Definiteness::Positive)
-        } else if at_least > 1.0 + DOUBT {
+        } else if at_least > 1.0 + EIGENVALUE_MARGIN {
             Some(Definiteness::Indefinite)
         } else {
             let comparison = matrix.mapped(|i, j, value| if i == j { value } else { -value.abs() });
@@ -68,7 +68,7 @@ impl Radius {
 
     fn of(matrix: &Sparse, diagonal: &[f64]) -> Self {
         let mut walks = partial_correlations(matrix, diagonal);
-        let unit = largest(walks.values()).max(f64::MIN_POSITIVE);
+        let unit = max_abs(walks.values()).max(f64::MIN_POSITIVE);
         walks.values_mut().iter_mut().for_each(|entry| *entry = entry.abs() / unit);
 
         // The first vector suits a regular graph, and the second a dominant diagonal.

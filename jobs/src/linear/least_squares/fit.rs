@@ -4,8 +4,8 @@
 //! be tiny while the fit is poor. Once it meets the tolerance, a second test, with the columns
 //! scaled to unit norm, decides whether to go on.
 
-use super::loading::Loaded;
-use super::normal::{Normal, Preconditioner};
+use super::loading::LoadedSystem;
+use super::normal::{NormalEquations, NormalPreconditioner};
 use super::{Options, Part, Shard};
 use crate::job::{Failed, Failure};
 use crate::linear::conjugate::{End, Limits, Operator, conjugate_gradients};
@@ -23,7 +23,7 @@ const SLOW: f64 = 1000.0;
 
 pub(super) struct Fit<'a> {
     shard: &'a Shard,
-    normal: Normal<'a>,
+    normal: NormalEquations<'a>,
     part: Part,
     unknowns: usize,
     /// The probe's bound on the norm of the scaled `(AᵀA)⁻¹`, once it has run.
@@ -34,7 +34,7 @@ impl<'a> Fit<'a> {
     pub(super) async fn new(
         team: &mut Team,
         shard: &'a Shard,
-        normal: Normal<'a>,
+        normal: NormalEquations<'a>,
         x: Vec<f64>,
     ) -> Self {
         let unknowns = team.sum([x.len() as f64]).await[0] as usize;
@@ -48,7 +48,7 @@ impl<'a> Fit<'a> {
             self.meet_tolerance(team).await
         };
         self.part.report.failed = fitted.await.err();
-        if let Preconditioner::Loaded(loaded) = &self.normal.preconditioner {
+        if let NormalPreconditioner::Loaded(loaded) = &self.normal.preconditioner {
             (self.part.alpha, self.part.report.rounds) = (Some(loaded.alpha), loaded.rounds());
         }
         Part { misfit: self.normal.misfit(team, &self.part.x).await, ..self.part }
@@ -56,8 +56,8 @@ impl<'a> Fit<'a> {
 
     async fn meet_tolerance(&mut self, team: &mut Team) -> Result<(), Failed> {
         let Options { loading, tolerance } = self.shard.options;
-        let pull = self.normal.residual(team, &[]).await;
-        let mut refinement = Refinement::new(team, &pull, tolerance).await;
+        let normal_rhs = self.normal.residual(team, &[]).await;
+        let mut refinement = Refinement::new(team, &normal_rhs, tolerance).await;
         if refinement.is_trivial() {
             self.part.x.fill(0.0);
             return Ok(());
@@ -72,10 +72,14 @@ impl<'a> Fit<'a> {
             self.prepare(team).await?;
             let target = refinement.target();
             match loading.filter(|loading| self.part.outer_steps == 0 || !loading.may_accelerate) {
-                Some(loading) => self.repeat(team, target, loading.may_accelerate).await?,
+                Some(loading) => self.run_scheme(team, target, loading.may_accelerate).await?,
                 None => {
-                    self.descend(team, residual, Limits::new(self.unknowns, OVERSHOOT * target))
-                        .await?
+                    self.run_conjugate_gradients(
+                        team,
+                        residual,
+                        Limits::new(self.unknowns, OVERSHOOT * target),
+                    )
+                    .await?
                 }
             }
         }
@@ -110,19 +114,20 @@ impl<'a> Fit<'a> {
             last_misfit = misfit;
             self.prepare(team).await?;
             let limits = Limits::new(self.unknowns, (0.1 * wanted).max(1e-13 * norm));
-            self.descend(team, residual, Limits { is_scaled: true, ..limits }).await?;
+            self.run_conjugate_gradients(team, residual, Limits { is_scaled: true, ..limits })
+                .await?;
         }
     }
 
     /// Sets up the preconditioner when it is first needed, so that a good start ends at once.
     async fn prepare(&mut self, team: &mut Team) -> Result<(), Failed> {
         let (shard, normal) = (self.shard, &mut self.normal);
-        if !matches!(normal.preconditioner, Preconditioner::Unready) {
+        if !matches!(normal.preconditioner, NormalPreconditioner::Unready) {
             return Ok(());
         } else if let Some(loading) = shard.options.loading {
             let rows = shard.gram.as_ref().unwrap_or(&shard.augmented).clone();
-            let loaded = Loaded::new(team, rows, normal.diagonal(), loading).await?;
-            normal.preconditioner = Preconditioner::Loaded(Box::new(loaded));
+            let loaded = LoadedSystem::new(team, rows, normal.diagonal(), loading).await?;
+            normal.preconditioner = NormalPreconditioner::Loaded(Box::new(loaded));
             return Ok(());
         }
         let empty = normal.diagonal().iter().filter(|square| **square == 0.0).count();
@@ -135,7 +140,7 @@ impl<'a> Fit<'a> {
         Ok(())
     }
 
-    async fn descend(
+    async fn run_conjugate_gradients(
         &mut self,
         team: &mut Team,
         mut residual: Vec<f64>,
@@ -152,7 +157,7 @@ impl<'a> Fit<'a> {
     }
 
     /// The papers' outer loop. It ends at `target`, or when it is slow and `may_give_up`.
-    async fn repeat(
+    async fn run_scheme(
         &mut self,
         team: &mut Team,
         target: f64,

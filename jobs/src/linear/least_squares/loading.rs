@@ -12,11 +12,11 @@
 use super::{Loading, Scheme};
 use crate::job::{Failed, Failure};
 use crate::linear::factor::Factor;
-use crate::linear::passing::{Passing, Task};
+use crate::linear::passing::{LocalSystem, MessagePassing};
 use crate::linear::rows::Rows;
-use crate::linear::solver::whole_factor;
+use crate::linear::solver::exact_factor;
 use crate::team::Team;
-use crate::vector::{dot, largest};
+use crate::vector::{dot, max_abs};
 
 /// The spectral radius that a chosen `α` guarantees. Nearer 1 the inner loop is slow, and a greater
 /// `α` slows the outer loop.
@@ -26,17 +26,17 @@ const POWER_STEPS: usize = 20;
 /// The least `α`, as a share of the largest diagonal entry of `AᵀA`.
 const LEAST_SHARE: f64 = 1e-8;
 
-pub(super) struct Loaded {
+pub(super) struct LoadedSystem {
     pub(super) alpha: f64,
     rows: Rows,
     factor: Factor,
-    passing: Passing,
+    passing: MessagePassing,
     /// The factor that turns `g` into the right-hand side.
     gain: f64,
     inner_tolerance: f64,
 }
 
-impl Loaded {
+impl LoadedSystem {
     /// From the node's `rows` of the scheme's matrix without `α`, and its `diagonal` of `AᵀA`.
     pub(super) async fn new(
         team: &mut Team,
@@ -54,14 +54,14 @@ impl Loaded {
             Scheme::Augmented => (alpha.sqrt(), alpha.sqrt().recip()),
         };
         rows.load(|i| if i < diagonal.len() { load } else { -load });
-        let mut factor = whole_factor(team, &rows)?;
+        let mut factor = exact_factor(team, &rows)?;
         let is_broken = factor.update(&rows.matrix, |_| 0.0, None).is_err();
         if team.sum([f64::from(is_broken)]).await != [0.0] {
             let reason =
                 format!("with α = {alpha:e} the matrix is singular; choose a greater --alpha");
             return Err(Failure::Singular.because(reason));
         }
-        let passing = Passing::new(team, &rows, &factor, schedule).await;
+        let passing = MessagePassing::new(team, &rows, &factor, schedule).await;
         Ok(Self { alpha, rows, factor, passing, gain, inner_tolerance })
     }
 
@@ -75,8 +75,8 @@ impl Loaded {
         let mut rhs: Vec<f64> = g.iter().map(|entry| entry * self.gain).collect();
         rhs.resize(self.rows.own(), 0.0);
         let [square] = team.sum([dot(&rhs, &rhs)]).await;
-        let task = Task { rows: &self.rows, factor: &mut self.factor, rhs: &rhs };
-        let solved = self.passing.solve(team, task, self.inner_tolerance * square.sqrt()).await;
+        let system = LocalSystem { rows: &self.rows, factor: &mut self.factor, rhs: &rhs };
+        let solved = self.passing.solve(team, system, self.inner_tolerance * square.sqrt()).await;
         solved.map_err(|Failed { failure, reason }| {
             failure.because(format!(
                 "{reason}; choose a greater --alpha than {:.3e}, or none",
@@ -89,15 +89,15 @@ impl Loaded {
 }
 
 async fn choose(team: &mut Team, rows: &Rows, diagonal: &[f64], scheme: Scheme) -> f64 {
-    let [top, borders] = team.max([largest(diagonal), rows.halo.borders.len() as f64]).await;
+    let [top, borders] = team.max([max_abs(diagonal), rows.halo.borders.len() as f64]).await;
     // Where no edge is cut, no message has to converge.
     let load = if borders > 0.0 { walk_summable_load(team, rows).await.max(0.0) } else { 0.0 };
     let alpha = if scheme == Scheme::Augmented { load * load } else { load };
     alpha.max(LEAST_SHARE * top)
 }
 
-/// A load `s` with `|R| v ≤ RADIUS (D + s) v` for some positive `v`, where `R` is the matrix off its
-/// diagonal `D`. By Collatz and Wielandt, the loaded matrix's radius is then at most `RADIUS`.
+/// A load `s` with `|R| v ≤ RADIUS (D + s) v` for some positive `v`, where `R` is the matrix off
+/// its diagonal `D`. By Collatz and Wielandt, the loaded matrix's radius is then at most `RADIUS`.
 async fn walk_summable_load(team: &mut Team, rows: &Rows) -> f64 {
     let diagonal = rows.diagonal();
     let (mut v, mut local, mut load) = (vec![1.0; rows.own()], Vec::new(), f64::INFINITY);
@@ -110,7 +110,7 @@ async fn walk_summable_load(team: &mut Team, rows: &Rows) -> f64 {
         };
         let needs: Vec<f64> = (0..rows.own()).map(need).collect();
         let greatest = needs.iter().copied().fold(0.0, f64::max);
-        let [greatest, top] = team.max([greatest, largest(&diagonal)]).await;
+        let [greatest, top] = team.max([greatest, max_abs(&diagonal)]).await;
         load = load.min(greatest);
         if load == 0.0 {
             break;

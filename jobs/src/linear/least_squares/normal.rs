@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::loading::Loaded;
+use super::loading::LoadedSystem;
 use crate::halo::Halo;
 use crate::job::Failed;
 use crate::linear::conjugate::Operator;
 use crate::linear::factor::Floor;
 use crate::linear::gram::{gram, longest_affordable};
-use crate::linear::inverse::{Inverse, Preconditioned};
+use crate::linear::preconditioner::{Preconditioned, Preconditioner};
 use crate::linear::rows::Rows;
 use crate::sparse::Sparse;
 use crate::team::Team;
@@ -19,28 +19,28 @@ const FLOOR: Floor = Floor { below: 1e-14, replacement: 1.0 };
 /// The multiplications that forming a block of `AᵀA` may take. Past them, long rows are left out.
 const MAX_WORK: usize = 50_000_000;
 
-pub(super) enum Preconditioner {
+pub(super) enum NormalPreconditioner {
     Unready,
     /// The node's own block of `AᵀA`.
     Block(Box<Preconditioned<'static>>),
-    Loaded(Box<Loaded>),
+    Loaded(Box<LoadedSystem>),
 }
 
-pub(super) struct Normal<'a> {
+pub(super) struct NormalEquations<'a> {
     augmented: &'a Rows,
     /// Zeros for the own unknowns, and then the own entries of `b`.
     b: Vec<f64>,
-    /// `Aᵀb` if `is_pulled`, and residuals are then computed from it in place of `b`. Otherwise
-    /// zeros.
-    pull: Vec<f64>,
-    is_pulled: bool,
+    /// `Aᵀb` if `uses_normal_rhs`, and residuals are then computed from it in place of `b`.
+    /// Otherwise zeros.
+    normal_rhs: Vec<f64>,
+    uses_normal_rhs: bool,
     diagonal: Vec<f64>,
-    pub(super) preconditioner: Preconditioner,
+    pub(super) preconditioner: NormalPreconditioner,
     local: Vec<f64>,
     half: Vec<f64>,
 }
 
-impl<'a> Normal<'a> {
+impl<'a> NormalEquations<'a> {
     pub(super) async fn new(
         team: &mut Team,
         augmented: &'a Rows,
@@ -52,26 +52,26 @@ impl<'a> Normal<'a> {
             augmented,
             half: vec![0.0; b.len()],
             b,
-            pull: vec![0.0; unknowns],
-            is_pulled: false,
+            normal_rhs: vec![0.0; unknowns],
+            uses_normal_rhs: false,
             diagonal: (0..unknowns).map(square).collect(),
-            preconditioner: Preconditioner::Unready,
+            preconditioner: NormalPreconditioner::Unready,
             local: Vec::new(),
         };
         // If `b` is all but orthogonal to the columns, `A x` would be lost in `b − A x`.
-        let pull = normal.residual(team, &[]).await;
-        if normal.scaled_norm(team, &pull).await < 1e-4 * normal.misfit(team, &[]).await {
-            (normal.pull, normal.is_pulled) = (pull, true);
+        let normal_rhs = normal.residual(team, &[]).await;
+        if normal.scaled_norm(team, &normal_rhs).await < 1e-4 * normal.misfit(team, &[]).await {
+            (normal.normal_rhs, normal.uses_normal_rhs) = (normal_rhs, true);
         }
         normal
     }
 
     /// The own entries of `Aᵀ(b − A x)`. A short `x` is padded with zeros.
     pub(super) async fn residual(&self, team: &mut Team, x: &[f64]) -> Vec<f64> {
-        let zero = self.is_pulled.then(|| vec![0.0; self.b.len()]);
+        let zero = self.uses_normal_rhs.then(|| vec![0.0; self.b.len()]);
         let mut excess = self.augmented.residual(team, zero.as_ref().unwrap_or(&self.b), x).await;
         excess.iter_mut().for_each(|entry| *entry = -*entry);
-        self.augmented.residual(team, &self.pull, &excess).await
+        self.augmented.residual(team, &self.normal_rhs, &excess).await
     }
 
     /// The norm of such a residual, with every column scaled to unit norm.
@@ -97,18 +97,18 @@ impl<'a> Normal<'a> {
         }
         let rows = columns.transposed();
         let gram = gram(&columns, &rows, longest_affordable(&rows, MAX_WORK));
-        let (own, inverse) = (gram.height(), Inverse::of_block(&gram));
+        let (own, preconditioner) = (gram.height(), Preconditioner::of_block(&gram));
         let (halo, numbers) =
             (Halo { own, borders: Vec::new() }, self.augmented.numbers[..own].to_vec());
         let mut block =
-            Preconditioned::new(Cow::Owned(Rows { matrix: gram, halo, numbers }), inverse);
+            Preconditioned::new(Cow::Owned(Rows { matrix: gram, halo, numbers }), preconditioner);
         block.update(team, Some(FLOOR)).await?;
-        self.preconditioner = Preconditioner::Block(Box::new(block));
+        self.preconditioner = NormalPreconditioner::Block(Box::new(block));
         Ok(())
     }
 }
 
-impl Operator for Normal<'_> {
+impl Operator for NormalEquations<'_> {
     async fn apply(&mut self, team: &mut Team, x: &[f64], out: &mut [f64]) {
         self.augmented.localise(team, x, &mut self.local).await;
         self.augmented.matrix.multiply(&self.local, &mut self.half);
@@ -117,9 +117,9 @@ impl Operator for Normal<'_> {
 
     async fn precondition(&mut self, team: &mut Team, x: &mut [f64]) -> Result<(), Failed> {
         match &mut self.preconditioner {
-            Preconditioner::Unready => {}
-            Preconditioner::Block(block) => block.precondition(team, x).await?,
-            Preconditioner::Loaded(loaded) => loaded.solve(team, x).await?,
+            NormalPreconditioner::Unready => {}
+            NormalPreconditioner::Block(block) => block.precondition(team, x).await?,
+            NormalPreconditioner::Loaded(loaded) => loaded.solve(team, x).await?,
         }
         Ok(())
     }

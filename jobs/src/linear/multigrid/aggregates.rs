@@ -15,11 +15,11 @@ const LOOSE: f64 = 0.2;
 /// The aggregate of each own variable, and how many there are. None spans two nodes.
 pub(super) fn aggregate(matrix: &Sparse, diagonal: &[f64]) -> (Vec<u32>, usize) {
     let own = matrix.height();
-    let pulls =
+    let couplings =
         |i: usize| matrix.row(i).filter(move |(j, _)| *j != i).map(|(j, value)| (j, -value));
     let strongest = |i: usize| {
-        let (sum, most) =
-            pulls(i).fold((0.0, 0f64), |(sum, most), (_, pull)| (sum + pull, most.max(pull)));
+        let (sum, most) = couplings(i)
+            .fold((0.0, 0f64), |(sum, most), (_, coupling)| (sum + coupling, most.max(coupling)));
         if sum < LOOSE * diagonal[i] { f64::INFINITY } else { most }
     };
     let strongest: Vec<f64> = (0..own).map(strongest).collect();
@@ -27,9 +27,10 @@ pub(super) fn aggregate(matrix: &Sparse, diagonal: &[f64]) -> (Vec<u32>, usize) 
 
     // A variable whose strong neighbours are all unassigned starts an aggregate with them.
     for i in 0..own {
-        let is_strong =
-            |&(j, pull): &(usize, f64)| j < own && pull >= STRONG * strongest[i].max(strongest[j]);
-        let strong = || pulls(i).filter(is_strong).map(|(j, _)| j);
+        let is_strong = |&(j, coupling): &(usize, f64)| {
+            j < own && coupling >= STRONG * strongest[i].max(strongest[j])
+        };
+        let strong = || couplings(i).filter(is_strong).map(|(j, _)| j);
         if aggregates[i] == NONE
             && strong().all(|j| aggregates[j] == NONE)
             && strong().next().is_some()
@@ -41,8 +42,9 @@ pub(super) fn aggregate(matrix: &Sparse, diagonal: &[f64]) -> (Vec<u32>, usize) 
     // The rest join the aggregate to which they are most strongly coupled, or stay alone.
     let founded = aggregates.clone();
     for i in (0..own).filter(|i| founded[*i] == NONE && strongest[*i].is_finite()) {
-        let near = pulls(i)
-            .filter(|&(j, pull)| j < own && founded[j] != NONE && pull >= STRONG * strongest[i]);
+        let near = couplings(i).filter(|&(j, coupling)| {
+            j < own && founded[j] != NONE && coupling >= STRONG * strongest[i]
+        });
         aggregates[i] = near.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(count, |(j, _)| founded[j]);
         count += u32::from(aggregates[i] == count);
     }

@@ -7,23 +7,23 @@ use crate::linear::rows::Rows;
 use crate::team::Team;
 
 /// The edges to one neighbour, and its latest messages on them.
-pub(super) struct Side {
+pub(super) struct Neighbour {
     pub(super) rank: usize,
     pub(super) edges: Range<usize>,
     /// Empty until its first parcel arrives.
-    pub(super) heard: Vec<f64>,
+    pub(super) latest: Vec<f64>,
     /// The parcels that it has yet to send in this burst.
-    pub(super) owed: usize,
+    pub(super) due: usize,
 }
 
 /// The cut edges, with no messages yet, and their grouping by neighbour.
-pub(super) async fn cut(team: &mut Team, rows: &Rows) -> (Vec<Edge>, Vec<Side>) {
+pub(super) async fn cut(team: &mut Team, rows: &Rows) -> (Vec<Edge>, Vec<Neighbour>) {
     let mut diagonal = Vec::new();
     rows.localise(team, &rows.diagonal(), &mut diagonal).await;
     let mut entries: Vec<_> = rows.matrix.entries().filter(|(_, j, _)| *j >= rows.own()).collect();
     entries.sort_by_key(|(_, j, _)| *j);
 
-    let mut sides = Vec::new();
+    let mut neighbours = Vec::new();
     for border in &rows.halo.borders {
         let place = |column: usize| entries.partition_point(|(_, j, _)| *j < column);
         let edges = place(border.ghosts.start)..place(border.ghosts.end);
@@ -31,7 +31,7 @@ pub(super) async fn cut(team: &mut Team, rows: &Rows) -> (Vec<Edge>, Vec<Side>) 
         if team.rank() < border.rank {
             entries[edges.clone()].sort_by_key(|(i, _, _)| *i);
         }
-        sides.push(Side { rank: border.rank, edges, heard: Vec::new(), owed: 0 });
+        neighbours.push(Neighbour { rank: border.rank, edges, latest: Vec::new(), due: 0 });
     }
     let edges = entries.into_iter().map(|(row, j, coupling)| Edge {
         row,
@@ -41,5 +41,5 @@ pub(super) async fn cut(team: &mut Team, rows: &Rows) -> (Vec<Edge>, Vec<Side>) 
         cavity: diagonal[row],
         ..Edge::default()
     });
-    (edges.collect(), sides)
+    (edges.collect(), neighbours)
 }

@@ -48,7 +48,7 @@ impl Algorithm {
     }
 
     /// Appends the message for the far end, given the estimate `mean` of the near one.
-    pub(super) fn say(self, edge: &Edge, mean: f64, parcel: &mut Vec<f64>) {
+    pub(super) fn write_message(self, edge: &Edge, mean: f64, parcel: &mut Vec<f64>) {
         match self {
             Self::MinSum => {
                 let cavity_information = mean * (edge.cavity + edge.precision) - edge.information;
@@ -61,7 +61,7 @@ impl Algorithm {
     }
 
     /// The `P` and `H` that the far end's `message` gives.
-    pub(super) fn hear(self, edge: &Edge, mean: f64, message: &[f64]) -> (f64, f64) {
+    pub(super) fn incoming_term(self, edge: &Edge, mean: f64, message: &[f64]) -> (f64, f64) {
         match self {
             Self::MinSum => (message[0], message[1]),
             Self::Licd => {

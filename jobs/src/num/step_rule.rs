@@ -12,11 +12,11 @@ const MAX_STEPS: usize = 1000;
 
 /// How a step keeps the point positive.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stride {
+pub(super) enum StepRule {
     /// Each component takes the full step, but keeps at least a tenth of its value. Among many
     /// links some always block a common step, and this lets the others advance. It has no guarantee
     /// of convergence, and fails on linear utilities.
-    Own,
+    Componentwise,
     /// All take one length, which stops short of the first boundary on any node.
     Common,
     /// One common length, in short steps close to the central path. Long steps can cycle where the
@@ -24,18 +24,18 @@ pub(super) enum Stride {
     Cautious,
 }
 
-impl Stride {
+impl StepRule {
     /// The least share of its value that a component keeps in a step.
     pub(super) fn floor(self) -> f64 {
         match self {
-            Self::Own => 0.1,
+            Self::Componentwise => 0.1,
             Self::Common => 0.05,
             Self::Cautious => 0.5,
         }
     }
 
     /// The `μ` that the next step aims at. A short `length` of the last calls for more centring.
-    pub(super) fn aim(self, distance: Distance, length: f64) -> f64 {
+    pub(super) fn target_mu(self, distance: Distance, length: f64) -> f64 {
         let Distance { pairs, complementarity, infeasibility, .. } = distance;
         let least: f64 = if self == Self::Cautious { 0.6 } else { 0.1 };
         let waiting = (infeasibility / (LEAD * complementarity)).min(1.0);
@@ -45,11 +45,11 @@ impl Stride {
 
     /// The share of `direction` to take.
     pub(super) async fn length(self, team: &mut Team, point: &Point, direction: &Point) -> f64 {
-        if self == Self::Own {
+        if self == Self::Componentwise {
             return 1.0;
         }
-        let links = point.links.look(&direction.links, team).await;
-        let flows = point.flows.look(&direction.flows, team).await;
+        let links = point.links.gap_model(&direction.links, team).await;
+        let flows = point.flows.gap_model(&direction.flows, team).await;
         let [links, flows] =
             [links, flows].map(|it| it.lengths(1.0 - self.floor()).common().primal);
         links.min(flows)
@@ -58,7 +58,7 @@ impl Stride {
     /// How many steps may pass without coming nearer the optimum.
     fn patience(self) -> usize {
         match self {
-            Self::Own => 5,
+            Self::Componentwise => 5,
             Self::Common => 10,
             Self::Cautious => 40,
         }
@@ -66,8 +66,8 @@ impl Stride {
 }
 
 /// Detects stalls, and falls back from common to cautious steps.
-pub(super) struct Pace {
-    stride: Stride,
+pub(super) struct ProgressMonitor {
+    step_rule: StepRule,
     nearest: f64,
     lowest_level: f64,
     steps: usize,
@@ -75,13 +75,13 @@ pub(super) struct Pace {
     idle: usize,
 }
 
-impl Pace {
-    pub(super) fn new(stride: Stride) -> Self {
-        Self { stride, nearest: f64::INFINITY, lowest_level: f64::INFINITY, steps: 0, idle: 0 }
+impl ProgressMonitor {
+    pub(super) fn new(step_rule: StepRule) -> Self {
+        Self { step_rule, nearest: f64::INFINITY, lowest_level: f64::INFINITY, steps: 0, idle: 0 }
     }
 
     /// The rule for a step from this `distance`, or `None` if the method should stop.
-    pub(super) fn next(&mut self, distance: Distance) -> Option<Stride> {
+    pub(super) fn next(&mut self, distance: Distance) -> Option<StepRule> {
         let total = distance.complementarity + distance.infeasibility;
         (self.steps, self.idle) = (self.steps + 1, self.idle + 1);
         if total < 0.99 * self.nearest {
@@ -90,12 +90,12 @@ impl Pace {
         if distance.price_level < self.lowest_level - 0.5 {
             (self.lowest_level, self.idle) = (distance.price_level, 0);
         }
-        if self.stride == Stride::Common && self.idle >= self.stride.patience() {
-            (self.stride, self.nearest, self.idle) = (Stride::Cautious, total, 0);
+        if self.step_rule == StepRule::Common && self.idle >= self.step_rule.patience() {
+            (self.step_rule, self.nearest, self.idle) = (StepRule::Cautious, total, 0);
         }
         let has_room =
             total.is_finite() && distance.complementarity > LEAST_PRODUCT * distance.pairs;
-        let has_time = self.idle < self.stride.patience() && self.steps <= MAX_STEPS;
-        (has_room && has_time).then_some(self.stride)
+        let has_time = self.idle < self.step_rule.patience() && self.steps <= MAX_STEPS;
+        (has_room && has_time).then_some(self.step_rule)
     }
 }

@@ -13,9 +13,9 @@ const SETTLING_ROUNDS: usize = 12;
 /// A run has stalled without progress in so many rounds, and in the latter half of all rounds.
 const STALL_ROUNDS: usize = 5000;
 /// A relative residual that stagnates below this is limited by rounding.
-const FAR_DOWN: f64 = 1e-4;
+const ROUNDING_LEVEL: f64 = 1e-4;
 
-pub(super) struct Watch {
+pub(super) struct ConvergenceMonitor {
     /// Each round at which the residual was the greatest so far, with that residual.
     peaks: Vec<(usize, f64)>,
     /// The residual and the objective at their last significant decrease, and the round of the
@@ -25,13 +25,13 @@ pub(super) struct Watch {
     progressed: usize,
 }
 
-impl Watch {
+impl ConvergenceMonitor {
     pub(super) fn new() -> Self {
         Self { peaks: Vec::new(), residual: f64::INFINITY, objective: 0.0, progressed: 0 }
     }
 
     /// Records the `residual` and the `objective` after `rounds`. Fails on divergence or a stall.
-    pub(super) fn note(
+    pub(super) fn record(
         &mut self,
         name: &str,
         rounds: usize,
@@ -58,7 +58,7 @@ impl Watch {
     /// Whether the relative residual is small and has stagnated. The cause is then rounding in this
     /// estimate, which iterative refinement gets past.
     pub(super) fn has_met_rounding(&self, rounds: usize) -> bool {
-        self.residual < FAR_DOWN && rounds - self.progressed > SETTLING_ROUNDS.max(rounds / 2)
+        self.residual < ROUNDING_LEVEL && rounds - self.progressed > SETTLING_ROUNDS.max(rounds / 2)
     }
 
     fn has_blown_up(&mut self, rounds: usize, residual: f64) -> bool {

@@ -5,10 +5,10 @@ use std::borrow::Cow;
 use super::conjugate::Operator;
 use super::definite;
 use super::factor::{Factor, Floor};
-use super::incomplete::Incomplete;
+use super::incomplete::IncompleteCholesky;
 use super::multigrid::{COARSEST_STEPS, Multigrid, coarse_level};
 use super::rows::Rows;
-use super::survey::Survey;
+use super::stats::MatrixStats;
 use crate::job::Failed;
 use crate::sparse::Sparse;
 use crate::team::Team;
@@ -30,25 +30,25 @@ const COARSE_FLOOR: Floor = Floor { below: 1e-13, replacement: 1e-13 };
 type Hierarchy = Multigrid<Preconditioned<'static>>;
 
 /// Each `Option` is `None` until the first [`Preconditioned::update`].
-pub(super) enum Inverse {
+pub(super) enum Preconditioner {
     /// The exact factor of the node's own block.
     Exact(Box<Factor>),
     /// An incomplete Cholesky factor of the node's own block.
-    Incomplete(Option<Incomplete>),
+    Incomplete(Option<IncompleteCholesky>),
     /// The same, for a matrix that diagonal dominance proves positive definite. All nodes use it,
     /// or none.
-    Easy(Option<Incomplete>),
+    Dominant(Option<IncompleteCholesky>),
     /// Multigrid on the whole matrix. All nodes use it, or none.
-    Multigrid(Survey, Option<Box<Hierarchy>>),
+    Multigrid(MatrixStats, Option<Box<Hierarchy>>),
 }
 
-impl Inverse {
+impl Preconditioner {
     /// Chooses for a node's rows, from the statistics of the whole matrix.
-    pub(super) fn choose(matrix: &Sparse, survey: Survey) -> Self {
-        if survey.is_large_and_easy() {
-            Self::Easy(None)
-        } else if survey.is_large_and_smooth() {
-            Self::Multigrid(survey, None)
+    pub(super) fn choose(matrix: &Sparse, stats: MatrixStats) -> Self {
+        if stats.is_large_and_dominant() {
+            Self::Dominant(None)
+        } else if stats.is_large_and_smooth() {
+            Self::Multigrid(stats, None)
         } else {
             Self::of_block(matrix)
         }
@@ -65,15 +65,15 @@ impl Inverse {
 /// A node's rows, with their preconditioner.
 pub(super) struct Preconditioned<'a> {
     pub(super) rows: Cow<'a, Rows>,
-    pub(super) inverse: Inverse,
+    pub(super) preconditioner: Preconditioner,
     diagonal: Vec<f64>,
     ghosts: Vec<f64>,
 }
 
 impl<'a> Preconditioned<'a> {
     /// Follow it with [`Self::update`].
-    pub(super) fn new(rows: Cow<'a, Rows>, inverse: Inverse) -> Self {
-        Self { rows, inverse, diagonal: Vec::new(), ghosts: Vec::new() }
+    pub(super) fn new(rows: Cow<'a, Rows>, preconditioner: Preconditioner) -> Self {
+        Self { rows, preconditioner, diagonal: Vec::new(), ghosts: Vec::new() }
     }
 
     /// Rebuilds the preconditioner from the rows' current values. If one node's block cannot be
@@ -85,16 +85,18 @@ impl<'a> Preconditioned<'a> {
     ) -> Result<(), Failed> {
         self.diagonal = self.rows.diagonal();
         let (rows, diagonal, mut breakdown) = (&*self.rows, &self.diagonal, None);
-        match &mut self.inverse {
-            Inverse::Exact(factor) => breakdown = factor.update(&rows.matrix, |_| 0.0, floor).err(),
-            Inverse::Incomplete(factor) | Inverse::Easy(factor) => {
-                *factor = Some(Incomplete::new(&rows.matrix, diagonal));
+        match &mut self.preconditioner {
+            Preconditioner::Exact(factor) => {
+                breakdown = factor.update(&rows.matrix, |_| 0.0, floor).err()
             }
-            Inverse::Multigrid(survey, levels) => {
-                *levels = Some(Box::new(hierarchy(team, rows, diagonal, *survey).await?));
+            Preconditioner::Incomplete(factor) | Preconditioner::Dominant(factor) => {
+                *factor = Some(IncompleteCholesky::new(&rows.matrix, diagonal));
+            }
+            Preconditioner::Multigrid(stats, levels) => {
+                *levels = Some(Box::new(hierarchy(team, rows, diagonal, *stats).await?));
             }
         }
-        definite::agree(team, rows, breakdown).await
+        definite::share_breakdown(team, rows, breakdown).await
     }
 }
 
@@ -104,11 +106,15 @@ impl Operator for Preconditioned<'_> {
     }
 
     async fn precondition(&mut self, team: &mut Team, x: &mut [f64]) -> Result<(), Failed> {
-        match &mut self.inverse {
-            Inverse::Exact(factor) => factor.solve(x),
-            Inverse::Incomplete(Some(factor)) | Inverse::Easy(Some(factor)) => factor.solve(x),
-            Inverse::Multigrid(_, Some(levels)) => levels.cycle(team, &self.rows, x).await?,
-            Inverse::Incomplete(None) | Inverse::Easy(None) | Inverse::Multigrid(_, None) => {}
+        match &mut self.preconditioner {
+            Preconditioner::Exact(factor) => factor.solve(x),
+            Preconditioner::Incomplete(Some(factor)) | Preconditioner::Dominant(Some(factor)) => {
+                factor.solve(x)
+            }
+            Preconditioner::Multigrid(_, Some(levels)) => levels.cycle(team, &self.rows, x).await?,
+            Preconditioner::Incomplete(None)
+            | Preconditioner::Dominant(None)
+            | Preconditioner::Multigrid(_, None) => {}
         }
         Ok(())
     }
@@ -123,19 +129,20 @@ async fn hierarchy(
     team: &mut Team,
     rows: &Rows,
     diagonal: &[f64],
-    survey: Survey,
+    stats: MatrixStats,
 ) -> Result<Hierarchy, Failed> {
     let (aggregates, coarse) = coarse_level(team, rows, diagonal).await;
-    let below = Survey::take(team, &coarse.matrix).await;
-    let share = below.entries / survey.entries;
-    let (inverse, coarse_steps) = if below.most_rows > COARSEST && share <= WORTH_COARSENING {
-        (Inverse::Multigrid(below, None), if share <= TWO_STEPS { 2 } else { 1 })
+    let below = MatrixStats::gather(team, &coarse.matrix).await;
+    let share = below.entries / stats.entries;
+    let (preconditioner, coarse_steps) = if below.most_rows > COARSEST && share <= WORTH_COARSENING
+    {
+        (Preconditioner::Multigrid(below, None), if share <= TWO_STEPS { 2 } else { 1 })
     } else if below.most_rows > COARSEST {
-        (Inverse::Incomplete(None), 2)
+        (Preconditioner::Incomplete(None), 2)
     } else {
-        (Inverse::of_block(&coarse.matrix), COARSEST_STEPS)
+        (Preconditioner::of_block(&coarse.matrix), COARSEST_STEPS)
     };
-    let mut coarse = Preconditioned::new(Cow::Owned(coarse), inverse);
+    let mut coarse = Preconditioned::new(Cow::Owned(coarse), preconditioner);
     Box::pin(coarse.update(team, Some(COARSE_FLOOR))).await?;
     Ok(Multigrid::new(rows, diagonal, aggregates, coarse, coarse_steps))
 }

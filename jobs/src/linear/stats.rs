@@ -12,10 +12,10 @@ const INCOMPLETE_CHAIN_FROM: f64 = 200_000.0;
 const MULTIGRID_FROM: f64 = 50_000.0;
 /// Where no row's other entries add up to more than this share of its diagonal, an incomplete
 /// factor needs few iterations.
-const EASY: f64 = 0.98;
+const DOMINANT: f64 = 0.98;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Survey {
+pub(super) struct MatrixStats {
     pub(super) unknowns: usize,
     /// The most rows, and the most entries, that one node has.
     pub(super) most_rows: usize,
@@ -28,8 +28,8 @@ pub(super) struct Survey {
     repulsion: f64,
 }
 
-impl Survey {
-    pub(super) async fn take(team: &mut Team, matrix: &Sparse) -> Self {
+impl MatrixStats {
+    pub(super) async fn gather(team: &mut Team, matrix: &Sparse) -> Self {
         let (mut dominance, mut coupling, mut repulsion) = (0f64, 0.0, 0.0);
         for i in 0..matrix.height() {
             let (mut diagonal, mut magnitudes, mut signed) = (0.0, 0.0, 0.0);
@@ -61,9 +61,9 @@ impl Survey {
     }
 
     /// Whether the blocks are large, and so well conditioned that a full factor would be wasted.
-    pub(super) fn is_large_and_easy(&self) -> bool {
+    pub(super) fn is_large_and_dominant(&self) -> bool {
         let least = if self.fills_in() { INCOMPLETE_FROM } else { INCOMPLETE_CHAIN_FROM };
-        self.most_entries > least && self.dominance <= EASY
+        self.most_entries > least && self.dominance <= DOMINANT
     }
 
     /// Whether a factorisation would fill in, judged by the entries a row. Chains and trees do not.
@@ -76,7 +76,7 @@ impl Survey {
     pub(super) fn is_large_and_smooth(&self) -> bool {
         self.most_entries > MULTIGRID_FROM
             && self.fills_in()
-            && (EASY..1.001).contains(&self.dominance)
+            && (DOMINANT..1.001).contains(&self.dominance)
             && self.repulsion <= 0.01 * self.coupling
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Shard;
 use super::point::{Point, Program};
 use crate::team::Team;
-use crate::vector::{greater, largest};
+use crate::vector::{max_abs, max_or_nan};
 
 /// The share of the magnitudes in a sum that is put down to rounding.
 const ROUNDING: f64 = 1e-14;
@@ -57,7 +57,7 @@ impl Errors {
 
     /// The greatest of the three.
     pub fn worst(&self) -> f64 {
-        greater(greater(self.primal, self.dual), self.gap)
+        max_or_nan(max_or_nan(self.primal, self.dual), self.gap)
     }
 }
 
@@ -70,12 +70,12 @@ pub(super) struct Candidate {
     pub(super) errors: Errors,
 }
 
-pub(super) struct Judge<'a> {
+pub(super) struct Verifier<'a> {
     pub(super) shard: &'a Shard,
     pub(super) program: &'a Program<'a>,
 }
 
-impl Judge<'_> {
+impl Verifier<'_> {
     /// Moves `x` within its bounds, and measures it and `y`.
     pub(super) async fn measure(&self, team: &mut Team, Point { x, y, .. }: &Point) -> Candidate {
         let Program { constraints, columns, .. } = self.program;
@@ -84,21 +84,21 @@ impl Judge<'_> {
         let (mut objective, mut gap, mut primal, mut dual) = (0.0, 0.0, 0.0, 0.0);
         let violations = constraints.times(team, &x).await;
         for ((violation, unit), y) in violations.iter().zip(&self.shard.row_units).zip(y) {
-            let excess = greater(violation.value.abs() - ROUNDING * violation.size, 0.0);
-            primal = greater(primal, excess / unit);
+            let excess = max_or_nan(violation.value.abs() - ROUNDING * violation.size, 0.0);
+            primal = max_or_nan(primal, excess / unit);
             gap += (excess * y).abs();
         }
         let prices = constraints.transpose_times(team, y).await;
         let mut reduced_costs = Vec::with_capacity(x.len());
         for ((column, price), x) in columns.iter().zip(prices).zip(&x) {
             let reduced = column.cost - price.value;
-            let excess = greater(reduced.abs() - ROUNDING * price.size, 0.0);
-            let distance = (x - column.range.downhill(reduced)).abs();
+            let excess = max_or_nan(reduced.abs() - ROUNDING * price.size, 0.0);
+            let distance = (x - column.range.minimiser(reduced)).abs();
             if distance <= FAR * (1.0 + x.abs()) {
                 gap += excess * distance;
             } else {
                 gap += excess * x.abs();
-                dual = greater(dual, excess / (column.unit + column.cost.abs()));
+                dual = max_or_nan(dual, excess / (column.unit + column.cost.abs()));
             }
             objective += column.cost * x;
             reduced_costs.push(reduced);
@@ -118,30 +118,30 @@ impl Judge<'_> {
     }
 
     /// A Farkas certificate, the row weights that prove the model infeasible, if `y` is near one.
-    pub(super) async fn refutation(&self, team: &mut Team, y: &[f64]) -> Option<Vec<f64>> {
-        proof(team, y, async |team, y| self.grade_refutation(team, y).await).await
+    pub(super) async fn farkas_certificate(&self, team: &mut Team, y: &[f64]) -> Option<Vec<f64>> {
+        proof(team, y, async |team, y| self.grade_farkas(team, y).await).await
     }
 
     /// The ray that proves the objective unbounded, if the part of `direction` that no bound stops
     /// is near one.
     pub(super) async fn ray(&self, team: &mut Team, direction: &[f64]) -> Option<Vec<f64>> {
         let open = self.program.columns.iter().zip(direction).map(|(column, change)| {
-            if column.range.downhill(-change).is_infinite() { *change } else { 0.0 }
+            if column.range.minimiser(-change).is_infinite() { *change } else { 0.0 }
         });
         proof(team, &open.collect::<Vec<_>>(), async |team, ray| self.grade_ray(team, ray).await)
             .await
     }
 
     /// Farkas's test: whether `y·A x`, which must be zero, is below zero for all `x` within bounds.
-    async fn grade_refutation(&self, team: &mut Team, y: &[f64]) -> Grade {
+    async fn grade_farkas(&self, team: &mut Team, y: &[f64]) -> Grade {
         let Program { constraints, columns, .. } = self.program;
         let (mut margin, mut size, mut leak, mut uncancelled) = (0.0, 0.0, 0.0, 0f64);
         for (column, price) in columns.iter().zip(constraints.transpose_times(team, y).await) {
-            let end = column.range.downhill(-price.value);
+            let end = column.range.minimiser(-price.value);
             // Rounding times a huge bound would swamp the margin, so such a bound counts as
             // infinite.
             if price.value * end > HORIZON * price.value.abs() || end.is_infinite() {
-                leak = greater(leak, price.value.abs());
+                leak = max_or_nan(leak, price.value.abs());
                 uncancelled = uncancelled.max(price.value.abs() / price.size);
             } else {
                 margin -= price.value * end + ROUNDING * price.size * end.abs();
@@ -151,7 +151,7 @@ impl Judge<'_> {
         let weighed: Vec<f64> =
             y.iter().zip(&self.shard.row_units).map(|(y, unit)| y * unit).collect();
         let (mut sums, mut maxima) =
-            ([margin, size], [leak, largest(y), largest(&weighed), uncancelled]);
+            ([margin, size], [leak, max_abs(y), max_abs(&weighed), uncancelled]);
         team.reduce(&mut sums, &mut maxima).await;
         let ([margin, size], [leak, length, unit, uncancelled]) = (sums, maxima);
         let is_wide = margin > self.shard.options.tolerance * unit;
@@ -162,11 +162,11 @@ impl Judge<'_> {
     async fn grade_ray(&self, team: &mut Team, ray: &[f64]) -> Grade {
         let Program { constraints, columns, .. } = self.program;
         let moves = constraints.times(team, ray).await;
-        let leak = moves.iter().map(|sum| sum.value.abs()).fold(0.0, greater);
+        let leak = moves.iter().map(|sum| sum.value.abs()).fold(0.0, max_or_nan);
         let uncancelled = moves.iter().map(|sum| sum.value.abs() / sum.size).fold(0.0, f64::max);
         let terms: Vec<f64> = columns.iter().zip(ray).map(|(column, x)| column.cost * x).collect();
         let mut sums = [-terms.iter().sum::<f64>(), terms.iter().map(|term| term.abs()).sum()];
-        let mut maxima = [leak, largest(ray), uncancelled];
+        let mut maxima = [leak, max_abs(ray), uncancelled];
         team.reduce(&mut sums, &mut maxima).await;
         let ([gain, size], [leak, length, uncancelled]) = (sums, maxima);
         let is_gainful = gain > self.shard.options.tolerance * size;
@@ -183,7 +183,7 @@ async fn proof(
     if grade(team, guess).await == Grade::None {
         return None;
     }
-    let [length] = team.max([largest(guess)]).await;
+    let [length] = team.max([max_abs(guess)]).await;
     for share in NOISE {
         let cleaned: Vec<f64> = guess
             .iter()

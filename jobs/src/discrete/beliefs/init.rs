@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::{Beliefs, Inner};
+use super::{Beliefs, InnerBelief};
 use crate::discrete::border::Border;
 use crate::discrete::options::Method;
-use crate::discrete::outer::{Link, Outer};
+use crate::discrete::outer::{ChildEdge, OuterBelief};
 use crate::discrete::shard::{InnerRegion, Shard};
 use crate::discrete::support::Support;
 
@@ -23,19 +23,23 @@ impl<'a> Beliefs<'a> {
         rank: usize,
     ) -> Self {
         let potentials = shard.outer.iter().map(|outer| outer.potential.iter().copied());
-        let mut outer: Vec<_> =
-            potentials.enumerate().map(|(at, logs)| Outer::new(support.keep(at, logs))).collect();
+        let mut outer: Vec<_> = potentials
+            .enumerate()
+            .map(|(at, logs)| OuterBelief::new(support.keep(at, logs)))
+            .collect();
         let (mut inner, mut logs, mut multipliers) = (Vec::new(), Vec::new(), Vec::new());
         for (at, region) in shard.inner.iter().enumerate() {
             let states = support.states(at);
             let link = |&parent: &usize| {
                 let span = append(&mut multipliers, states, 0.0);
-                outer[parent].links.push(Link { states: support.projection(parent, at), span });
+                outer[parent]
+                    .links
+                    .push(ChildEdge { states: support.projection(parent, at), span });
                 (parent, outer[parent].links.len() - 1)
             };
             let parents = region.parents.iter().map(link).collect();
             let span = append(&mut logs, states, -(states as f64).ln());
-            inner.push(Inner::new(region, method, rank, span, parents));
+            inner.push(InnerBelief::new(region, method, rank, span, parents));
         }
         let before: Vec<_> =
             (0..inner.len()).filter(|&at| shard.inner[at].peers.is_empty()).collect();
@@ -46,8 +50,8 @@ impl<'a> Beliefs<'a> {
             before,
             outer,
             inner,
-            heard: multipliers.clone(),
-            heard_logs: multipliers.clone(),
+            parent_marginals: multipliers.clone(),
+            parent_logs: multipliers.clone(),
             multipliers,
             probabilities: logs.iter().map(|log| log.exp()).collect(),
             tangents: logs.clone(),
@@ -56,7 +60,7 @@ impl<'a> Beliefs<'a> {
     }
 }
 
-impl Inner {
+impl InnerBelief {
     fn new(
         region: &InnerRegion,
         method: Method,
@@ -66,7 +70,8 @@ impl Inner {
     ) -> Self {
         let (links, counting) = (region.links as f64, region.counting as f64);
         let lowest_kept = match method {
-            // Only rare, deeply nested regions fall below this, where the update would divide by zero.
+            // Only rare, deeply nested regions fall below this, where the update would divide by
+            // zero.
             Method::Bp | Method::Gbp => 1.0 - links,
             // Each branch makes up for one unit, since a conditional entropy is concave.
             Method::CccpBethe | Method::CccpKikuchi => region.loop_links as f64 - links,

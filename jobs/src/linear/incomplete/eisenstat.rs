@@ -10,14 +10,14 @@
 //! The backward sweep thus gives the step's length, and the forward sweep takes the step. Nothing
 //! here looks for a fault in `J`, which must be known to be positive definite.
 
-use super::Incomplete;
+use super::IncompleteCholesky;
 use crate::halo::Halo;
 use crate::linear::report::Correction;
 use crate::team::Team;
 use crate::vector::dot;
 
 /// Far more than a well-conditioned matrix needs. The caller then looks at the true residual.
-const MOST_STEPS: usize = 1000;
+const MAX_STEPS: usize = 1000;
 
 /// A node's own entries of the vectors of a run.
 struct Vectors<'a> {
@@ -32,7 +32,7 @@ struct Vectors<'a> {
     correction: Vec<f64>,
 }
 
-impl Incomplete {
+impl IncompleteCholesky {
     /// Every node must call it. It leaves the residual of the split system, and not of `J`.
     pub(in crate::linear) async fn conjugate_gradients(
         &self,
@@ -50,8 +50,8 @@ impl Incomplete {
         self.forward(at.r);
         let [mut square] = team.sum([dot(at.r, at.r)]).await;
         let mut momentum = 0.0;
-        for _ in 0..MOST_STEPS {
-            let mut curvature = self.aim(&mut at, momentum);
+        for _ in 0..MAX_STEPS {
+            let mut curvature = self.backward_sweep(&mut at, momentum);
             halo.fetch(team, &at.t, &mut ghosts).await;
             let pulls = (self.cut.iter())
                 .map(|&(i, ghost, value)| (i, value * ghost_scales[ghost] * ghosts[ghost]));
@@ -62,7 +62,7 @@ impl Incomplete {
             }
             // During the sweep, `p` also holds `C t`.
             pulls.clone().for_each(|(i, pull)| at.p[i] += pull);
-            let squares = self.step(&mut at, length);
+            let squares = self.forward_sweep(&mut at, length);
             pulls.for_each(|(i, pull)| at.p[i] -= pull);
             let [next, left] = team.sum(squares).await;
             (momentum, square) = (next / square, next);
@@ -76,14 +76,14 @@ impl Incomplete {
     }
 
     /// The backward sweep: makes the next `p` and its `t`, and returns `t·(2p + K t)`.
-    fn aim(&self, at: &mut Vectors<'_>, momentum: f64) -> f64 {
+    fn backward_sweep(&self, at: &mut Vectors<'_>, momentum: f64) -> f64 {
         let order = self.scales.len();
         let (p, t, r) = (&mut at.p[..order], &mut at.t[..order], &at.r[..order]);
         let (excess, adjacent) = (&at.excess[..order], &self.adjacent[1..=order]);
         let (mut last, mut curvature) = (0.0, 0.0);
         for i in (0..order).rev() {
             let direction = r[i] + momentum * p[i];
-            last = self.upper.less_row(direction, i, t) - adjacent[i] * last;
+            last = self.upper.subtract_row_product(direction, i, t) - adjacent[i] * last;
             (p[i], t[i]) = (direction, last);
             curvature += last * (2.0 * direction + excess[i] * last);
         }
@@ -92,7 +92,7 @@ impl Incomplete {
 
     /// The forward sweep: goes this `length` along `p`. Returns the squared norms of the split
     /// residual, and of the residual of `J` itself, which is `(I + L) r` scaled back.
-    fn step(&self, at: &mut Vectors<'_>, length: f64) -> [f64; 2] {
+    fn forward_sweep(&self, at: &mut Vectors<'_>, length: f64) -> [f64; 2] {
         let order = self.scales.len();
         let (p, t, r) = (&at.p[..order], &mut at.t[..order], &mut at.r[..order]);
         let (excess, adjacent) = (&at.excess[..order], &self.adjacent[..order]);

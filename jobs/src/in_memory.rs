@@ -11,7 +11,7 @@ use crate::team::Team;
 /// # Panics
 ///
 /// If the nodes all wait for each other, which is a bug in the job.
-pub fn rehearse<J: Job>(shards: &[J]) -> Result<Vec<J::Part>, Failed> {
+pub fn run_in_memory<J: Job>(shards: &[J]) -> Result<Vec<J::Part>, Failed> {
     let size = shards.len();
     let mut nodes: Vec<_> = (shards.iter().enumerate())
         .map(|(rank, shard)| {

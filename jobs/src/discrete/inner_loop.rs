@@ -13,13 +13,13 @@ use crate::team::Team;
 
 /// The multiple of the last move by which a sweep's start is extrapolated. Just above one, speed
 /// grows exponentially along a flat valley. Much more would make the steep directions oscillate.
-const PACE: f64 = 1.01;
+const EXTRAPOLATION: f64 = 1.01;
 
 /// A disagreement too large to be rounding or slow convergence.
 const FAR_APART: f64 = 1e-3;
 
 /// The energies and the disagreement after a sweep, reduced over all nodes.
-pub(super) struct Level {
+pub(super) struct SweepResult {
     pub(super) free_energy: f64,
     /// A bound on the rounding error of the energies.
     pub(super) rounding: f64,
@@ -29,55 +29,55 @@ pub(super) struct Level {
 }
 
 /// Sweeps until the beliefs agree to `tolerance`, or as often as the options say.
-pub(super) async fn climb(
+pub(super) async fn maximise_dual(
     team: &mut Team,
     beliefs: &mut Beliefs<'_>,
     tolerance: f64,
     options: &Options,
     report: &mut Report,
-) -> Result<Level, Failed> {
+) -> Result<SweepResult, Failed> {
     let mut last = beliefs.multipliers.clone();
-    let (mut sweeps, mut height, mut is_pushed) = (0, f64::NEG_INFINITY, false);
+    let (mut sweeps, mut last_dual, mut is_extrapolated) = (0, f64::NEG_INFINITY, false);
     let mut disagreement = 0.0;
     loop {
         if report.sweeps >= options.max_sweeps {
             return Err(out_of_sweeps(report, disagreement));
         }
-        let level = sweep(team, beliefs, &last).await;
+        let swept = sweep(team, beliefs, &last).await;
         (sweeps, report.sweeps) = (sweeps + 1, report.sweeps + 1);
-        disagreement = level.disagreement;
-        let has_held = level.dual >= height - level.rounding;
-        if is_pushed && !has_held {
+        disagreement = swept.disagreement;
+        let has_held = swept.dual >= last_dual - swept.rounding;
+        if is_extrapolated && !has_held {
             beliefs.multipliers.copy_from_slice(&last);
-            is_pushed = false;
+            is_extrapolated = false;
             continue;
         }
-        if !level.dual.is_finite() {
+        if !swept.dual.is_finite() {
             return Err(
                 Failure::Diverged.because("the multipliers have overflowed; raise --inner-sweeps")
             );
         }
         if disagreement <= tolerance || options.inner_sweeps == Some(sweeps) {
-            return Ok(level);
+            return Ok(swept);
         }
-        height = level.dual;
-        is_pushed = options.inner_sweeps.is_none() && sweeps > 1 && level.alignment >= 0.0;
+        last_dual = swept.dual;
+        is_extrapolated = options.inner_sweeps.is_none() && sweeps > 1 && swept.alignment >= 0.0;
         let reached = beliefs.multipliers.clone();
-        if is_pushed {
-            beliefs.push_on(&last, PACE);
+        if is_extrapolated {
+            beliefs.extrapolate_multipliers(&last, EXTRAPOLATION);
         }
         last = reached;
     }
 }
 
-async fn sweep(team: &mut Team, beliefs: &mut Beliefs<'_>, last: &[f64]) -> Level {
+async fn sweep(team: &mut Team, beliefs: &mut Beliefs<'_>, last: &[f64]) -> SweepResult {
     let start = beliefs.multipliers.clone();
     let mut maxima = [beliefs.sweep(team, 1.0).await];
     let Energies { free, excess, rounding } = beliefs.energies();
     let mut sums = [free, free + excess, rounding, beliefs.multipliers_alignment(&start, last)];
     team.reduce(&mut sums, &mut maxima).await;
     let ([free_energy, dual, rounding, alignment], [disagreement]) = (sums, maxima);
-    Level { free_energy, rounding, disagreement, dual, alignment }
+    SweepResult { free_energy, rounding, disagreement, dual, alignment }
 }
 
 fn out_of_sweeps(report: &Report, disagreement: f64) -> Failed {
