@@ -12,7 +12,7 @@ use std::path::Path;
 
 use gaussmesh_formats::{read_evidence, read_text, read_uai};
 use gaussmesh_jobs::discrete::{Answer, Method, Options};
-use gaussmesh_jobs::rehearse;
+use gaussmesh_jobs::run_in_memory;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("| model | method | iterations | sweeps | free energy | mean error | largest error |");
@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         for method in Method::ALL {
             let options = Options { method: Some(method), ..Options::DEFAULT };
             let (shards, assembly) = model.cut(&evidence, options, 4)?;
-            let answer = assembly.join(rehearse(&shards)?).ok_or("the parts do not fit")?;
+            let answer = assembly.join(run_in_memory(&shards)?).ok_or("the parts do not fit")?;
             let figures = figures(&answer, &exact);
             println!("| {} | {} | {figures} |", std::mem::take(&mut name), method.name());
         }

@@ -32,7 +32,7 @@ impl<W: Write> CsvWriter<W> {
 
     /// Writes one row.
     pub fn row<'a>(&mut self, cells: impl IntoIterator<Item = Cell<'a>>) -> io::Result<()> {
-        let line = cells.into_iter().map(spell).collect::<Vec<_>>().join(",");
+        let line = cells.into_iter().map(format_cell).collect::<Vec<_>>().join(",");
         // Readers skip a blank line, so a lone empty cell is quoted.
         let line = if line.is_empty() { "\"\"\n".to_owned() } else { line + "\n" };
         self.out.write_all(line.as_bytes())
@@ -44,9 +44,9 @@ impl<W: Write> CsvWriter<W> {
     }
 }
 
-fn spell(cell: Cell) -> String {
+fn format_cell(cell: Cell) -> String {
     match cell {
-        Cell::Text(text) => quote(&formula::defuse(text)),
+        Cell::Text(text) => quote(&formula::escape(text)),
         Cell::Number(number) => Shortest(number).to_string(),
         Cell::Count(count) => count.to_string(),
         Cell::Empty => String::new(),

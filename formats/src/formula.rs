@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 
 /// `text`, behind an apostrophe if a spreadsheet would run it.
-pub(crate) fn defuse(text: &str) -> Cow<'_, str> {
+pub(crate) fn escape(text: &str) -> Cow<'_, str> {
     if needs_apostrophe(text) { format!("'{text}").into() } else { text.into() }
 }
 
-/// Undoes [`defuse`].
-pub(crate) fn restore(cell: &str) -> &str {
+/// Undoes [`escape`].
+pub(crate) fn unescape(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|text| needs_apostrophe(text)).unwrap_or(cell)
 }
 

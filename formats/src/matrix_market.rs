@@ -27,7 +27,7 @@ pub fn read_matrix(path: &Path) -> Result<Sparse, Error> {
     let (header, lines) = Header::read(Lines::new(path, &text))?;
     let entries = entries::read(&header, lines)?;
     drop(text);
-    if is_hollow(header.rows.max(header.columns), entries.len()) {
+    if is_mostly_empty(header.rows.max(header.columns), entries.len()) {
         let (rows, columns, entries) = (header.rows, header.columns, entries.len());
         let cause = format!(
             "a {rows} × {columns} matrix with {entries} entries is almost all empty rows or \
@@ -50,7 +50,7 @@ fn without_zeros(matrix: Sparse) -> Sparse {
 
 /// Whether the order is far above the number of entries. Empty rows cost memory too, so a tiny file
 /// must not be able to declare many millions.
-fn is_hollow(order: usize, entries: usize) -> bool {
+fn is_mostly_empty(order: usize, entries: usize) -> bool {
     const ALWAYS_AFFORDABLE: usize = 1_000_000;
     const MAX_ROWS_PER_ENTRY: usize = 10;
     order > ALWAYS_AFFORDABLE && order / MAX_ROWS_PER_ENTRY > entries

@@ -4,15 +4,15 @@
 //! data into a model.
 
 mod bounds;
-mod cards;
-mod draft;
+mod builder;
+mod fields;
 mod sections;
 
 use std::path::Path;
 
 use gaussmesh_jobs::lp::Model;
 
-use self::cards::Layout;
+use self::fields::Layout;
 use crate::{Error, read_text};
 
 /// What an MPS file holds.

@@ -126,14 +126,14 @@ fn coordinate(words: &[&str], header: &Header) -> Result<Entry, String> {
         // Some patterns of the public collections still carry the weights that they were made from.
         (Layout::Pattern, Some([weight])) => real(weight).and(Ok(1.0))?,
         (_, Some([value])) => real(value)?,
-        (_, rest) => return Err(misshapen(words, header, rest.is_some_and(|rest| rest.len() > 1))),
+        (_, rest) => return Err(malformed(words, header, rest.is_some_and(|rest| rest.len() > 1))),
     };
     let row = index(words[0], header.rows, "row")?;
     let column = if indices == 1 { 0 } else { index(words[1], header.columns, "column")? };
     Ok((row, column, value))
 }
 
-fn misshapen(words: &[&str], header: &Header, is_long: bool) -> String {
+fn malformed(words: &[&str], header: &Header, is_long: bool) -> String {
     let indices = if header.kind.indices == 1 { "INDEX" } else { "ROW COLUMN" };
     let value = if header.kind.layout == Layout::Pattern { "" } else { " VALUE" };
     let fault = if is_long { "too long" } else { "truncated" };

@@ -92,7 +92,7 @@ impl Column {
     }
 
     /// Whether a negative upper bound takes away the default lower bound of zero.
-    pub(super) fn loses_its_floor(&self) -> bool {
+    pub(super) fn drops_default_lower(&self) -> bool {
         self.lower.is_none() && self.upper.is_some_and(|upper| upper < 0.0)
     }
 
@@ -103,7 +103,7 @@ impl Column {
 
     /// The least interval that holds every value allowed.
     pub(super) fn interval(&self) -> Interval {
-        let lower = self.lower.unwrap_or(if self.loses_its_floor() { -INFINITY } else { 0.0 });
+        let lower = self.lower.unwrap_or(if self.drops_default_lower() { -INFINITY } else { 0.0 });
         let upper = self.upper.unwrap_or(if self.is_binary_by_default() { 1.0 } else { INFINITY });
         if self.is_semicontinuous {
             Interval { lower: lower.min(0.0), upper: upper.max(0.0) }

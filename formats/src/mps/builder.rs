@@ -5,13 +5,13 @@ mod finish;
 use std::collections::{HashMap, HashSet};
 
 use super::bounds::{Column, Row, has_value};
-use super::cards::{coefficient, limit};
+use super::fields::{coefficient, limit};
 use crate::error::quoted;
 
 type RowValues = Vec<(usize, f64)>;
 
 #[derive(Default)]
-pub(super) struct Draft<'a> {
+pub(super) struct ModelBuilder<'a> {
     maximises: Option<bool>,
     /// Whether a comment says to maximise, as PuLP's does.
     hints_at_maximum: bool,
@@ -28,7 +28,7 @@ pub(super) struct Draft<'a> {
     bound_sets: Sets<'a>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> ModelBuilder<'a> {
     pub(super) fn comment(&mut self, line: &str) {
         self.hints_at_maximum |= line.eq_ignore_ascii_case("*SENSE:Maximize");
     }
@@ -39,19 +39,19 @@ impl<'a> Draft<'a> {
             "MIN" | "MINIMIZE" | "MINIMISE" => false,
             _ => return Err(format!("{} is no sense; write MIN or MAX", quoted(word))),
         };
-        once(&mut self.maximises, maximises, || "the objective's sense".into())
+        set_once(&mut self.maximises, maximises, || "the objective's sense".into())
     }
 
     pub(super) fn objective(&mut self, name: &'a str) -> Result<(), String> {
-        once(&mut self.objective, name, || "the objective's name".into())
+        set_once(&mut self.objective, name, || "the objective's name".into())
     }
 
     pub(super) fn row(&mut self, words: &[&'a str]) -> Result<(), String> {
         let [code, name] = *self.without_comment(words, 2) else {
-            return Err(misshapen("ROWS", "a type and a name"));
+            return Err(malformed("ROWS", "a type and a name"));
         };
         if name.is_empty() {
-            return Err(misshapen("ROWS", "a type and a name"));
+            return Err(malformed("ROWS", "a type and a name"));
         } else if self.rows.find(name).is_some() {
             return Err(format!("there is a row {} already; rename one", quoted(name)));
         }
@@ -68,7 +68,7 @@ impl<'a> Draft<'a> {
             [] => ("", words),
         };
         if name.is_empty() || pairs.is_empty() || pairs.len() % 2 == 1 {
-            return Err(misshapen("COLUMNS", "a column, and then pairs of a row and a value"));
+            return Err(malformed("COLUMNS", "a column, and then pairs of a row and a value"));
         }
         let column =
             self.columns.find(name).unwrap_or_else(|| self.columns.add(name, Column::default()));
@@ -109,7 +109,7 @@ impl<'a> Draft<'a> {
         }
         values.into_iter().try_for_each(|(row, value)| {
             let what = || format!("the right-hand side of {}", quoted(self.rows.names[row]));
-            once(&mut self.rows.items[row].rhs, value, what)
+            set_once(&mut self.rows.items[row].rhs, value, what)
         })
     }
 
@@ -120,7 +120,7 @@ impl<'a> Draft<'a> {
         }
         values.into_iter().try_for_each(|(row, value)| {
             let what = || format!("the range of {}", quoted(self.rows.names[row]));
-            once(&mut self.rows.items[row].range, value, what)
+            set_once(&mut self.rows.items[row].range, value, what)
         })
     }
 
@@ -129,7 +129,7 @@ impl<'a> Draft<'a> {
         let words = self.without_comment(words, 2);
         let (set, pairs) = words.split_at(words.len() % 2);
         if pairs.is_empty() {
-            return Err(misshapen(section, "a set's name, and then pairs of a row and a value"));
+            return Err(malformed(section, "a set's name, and then pairs of a row and a value"));
         }
         let values = pairs.chunks(2).map(|pair| Ok((self.known_row(pair[0])?, limit(pair[1])?)));
         Ok((set.first().copied().unwrap_or_default(), values.collect::<Result<_, String>>()?))
@@ -147,7 +147,7 @@ impl<'a> Draft<'a> {
                 ("", name, limit(value)?)
             }
             (false, &[_, name]) => ("", name, 0.0),
-            _ => return Err(misshapen("BOUNDS", "a type, a set's name, a column and a value")),
+            _ => return Err(malformed("BOUNDS", "a type, a set's name, a column and a value")),
         };
         let unknown = || format!("{} is not in COLUMNS; correct the name", quoted(name));
         let column = self.columns.find(name).ok_or_else(unknown)?;
@@ -171,12 +171,12 @@ impl<'a> Draft<'a> {
     }
 }
 
-fn misshapen(section: &str, form: &str) -> String {
+fn malformed(section: &str, form: &str) -> String {
     format!("a line of {section} needs {form}; correct it, and keep spaces out of names")
 }
 
 /// Sets `slot`, and fails if it already holds a different value.
-fn once<T: Copy + PartialEq>(
+fn set_once<T: Copy + PartialEq>(
     slot: &mut Option<T>,
     value: T,
     what: impl FnOnce() -> String,

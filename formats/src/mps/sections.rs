@@ -1,7 +1,7 @@
 //! Goes through the file, and hands each line of data to its section.
 
-use super::cards::Layout;
-use super::draft::Draft;
+use super::builder::ModelBuilder;
+use super::fields::Layout;
 use super::{Fault, Mps};
 use crate::error::quoted;
 
@@ -36,14 +36,15 @@ const HEADERS: [(&str, Section); 10] = [
 const LONG_HEADERS: [&str; 5] = ["QSECTION", "QCMATRIX", "CSECTION", "QUADOBJ", "QMATRIX"];
 
 pub(super) fn read(text: &str, layout: Layout) -> Result<Mps, Fault> {
-    let mut reader = Reader { layout, section: None, awaits_value: false, draft: Draft::default() };
+    let mut reader =
+        Reader { layout, section: None, awaits_value: false, builder: ModelBuilder::default() };
     for (line, content) in (1..).zip(text.lines()) {
         // DOS ends a file with Ctrl-Z.
         let content = content.trim_end_matches(|c: char| c.is_whitespace() || c == '\u{1a}');
         reader.take(content).map_err(|cause| Fault { line, cause })?;
     }
     let finished = match reader.section {
-        Some(Section::End) => reader.draft.finish(),
+        Some(Section::End) => reader.builder.finish(),
         Some(_) => Err("it ends without ENDATA, so it may be cut short; copy it again".into()),
         None => Err("it holds no model; give an MPS file".into()),
     };
@@ -55,7 +56,7 @@ struct Reader<'a> {
     section: Option<Section>,
     /// Whether the section is one that holds a single word, and that is yet to come.
     awaits_value: bool,
-    draft: Draft<'a>,
+    builder: ModelBuilder<'a>,
 }
 
 impl<'a> Reader<'a> {
@@ -63,7 +64,7 @@ impl<'a> Reader<'a> {
         if line.is_empty() {
             return Ok(());
         } else if line.starts_with('*') || (self.section.is_none() && line.starts_with('#')) {
-            self.draft.comment(line);
+            self.builder.comment(line);
             return Ok(());
         } else if self.section == Some(Section::End) {
             return Err("there is more after ENDATA; remove it, or make it a comment with *".into());
@@ -113,13 +114,13 @@ impl<'a> Reader<'a> {
         self.awaits_value = false;
         let words = || self.layout.words(line);
         match self.section {
-            Some(Section::Sense) => self.draft.sense(line.trim()),
-            Some(Section::Objective) => self.draft.objective(line.trim()),
-            Some(Section::Rows) => self.draft.row(&words()?),
-            Some(Section::Columns) => self.draft.entries(&words()?),
-            Some(Section::Rhs) => self.draft.rhs(&words()?),
-            Some(Section::Ranges) => self.draft.ranges(&words()?),
-            Some(Section::Bounds) => self.draft.bound(&words()?),
+            Some(Section::Sense) => self.builder.sense(line.trim()),
+            Some(Section::Objective) => self.builder.objective(line.trim()),
+            Some(Section::Rows) => self.builder.row(&words()?),
+            Some(Section::Columns) => self.builder.entries(&words()?),
+            Some(Section::Rhs) => self.builder.rhs(&words()?),
+            Some(Section::Ranges) => self.builder.ranges(&words()?),
+            Some(Section::Bounds) => self.builder.bound(&words()?),
             _ => Err(format!(
                 "{} stands where NAME or ROWS should; give an MPS file, and start comments with *",
                 quoted(line.trim())

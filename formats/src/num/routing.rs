@@ -1,9 +1,10 @@
-//! Makes an SNDlib network a utility problem: each demand is a flow on a path with the fewest links.
+//! Makes an SNDlib network a utility problem: each demand is a flow on a path with the fewest
+//! links.
 
 use std::collections::VecDeque;
 use std::path::Path;
 
-use gaussmesh_jobs::num::{Flow, Link, Problem, Utility};
+use gaussmesh_jobs::num::{CapacitatedLink, Flow, Problem, Utility};
 use gaussmesh_solver::limits;
 
 use super::sndlib::{self, Demand, Network, Token};
@@ -52,7 +53,8 @@ pub fn read_sndlib(path: &Path, conventions: Conventions) -> Result<Problem, Err
             .map_err(|cause| fault(path, "link", link.name, cause))?;
         let ways: &[&str] = if conventions.is_duplex { &[":forward", ":back"] } else { &[""] };
         links.extend(
-            ways.iter().map(|way| Link { name: link.name.text.to_owned() + way, capacity }),
+            ways.iter()
+                .map(|way| CapacitatedLink { name: link.name.text.to_owned() + way, capacity }),
         );
     }
     let flows = network.demands.iter().zip(routes(path, &network)?).map(|(demand, hops)| {
@@ -65,7 +67,7 @@ fn fault(path: &Path, kind: &str, name: Token, cause: impl AsRef<str>) -> Error 
     Error::at(path, name.line, format!("{kind} {} {}", quoted(name.text), cause.as_ref()))
 }
 
-fn capacity(link: &sndlib::Link, choice: Capacity) -> Result<f64, String> {
+fn capacity(link: &sndlib::LinkRecord, choice: Capacity) -> Result<f64, String> {
     let (capacity, lack) = match choice {
         Capacity::Installed => (link.installed, "zero installed capacity; try --capacity module"),
         Capacity::Module => (link.largest_module, "no module; try --capacity installed"),
@@ -157,7 +159,9 @@ struct Search {
 impl Search {
     fn new(network: &Network) -> Self {
         let mut exits = vec![Vec::new(); network.nodes];
-        for (sndlib::Link { ends: [source, target], .. }, link) in network.links.iter().zip(0..) {
+        for (sndlib::LinkRecord { ends: [source, target], .. }, link) in
+            network.links.iter().zip(0..)
+        {
             exits[*source as usize].push((*target, (link, false)));
             exits[*target as usize].push((*source, (link, true)));
         }

@@ -21,11 +21,11 @@ const SECTIONS: [&str; 5] = ["META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PA
 #[derive(Default)]
 pub(super) struct Network<'a> {
     pub(super) nodes: usize,
-    pub(super) links: Vec<Link<'a>>,
+    pub(super) links: Vec<LinkRecord<'a>>,
     pub(super) demands: Vec<Demand<'a>>,
 }
 
-pub(super) struct Link<'a> {
+pub(super) struct LinkRecord<'a> {
     pub(super) name: Token<'a>,
     pub(super) ends: [u32; 2],
     pub(super) installed: f64,
@@ -141,7 +141,7 @@ impl<'a, T: Iterator<Item = Token<'a>>> Parser<'a, T> {
             parser.number("the module's cost").map(|_| capacity)
         })?;
         let largest_module = modules.into_iter().fold(0.0, f64::max);
-        self.network.links.push(Link { name, ends, installed, largest_module });
+        self.network.links.push(LinkRecord { name, ends, installed, largest_module });
         Ok(())
     }
 

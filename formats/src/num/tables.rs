@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use gaussmesh_jobs::num::{Flow, Link, Problem, Utility};
+use gaussmesh_jobs::num::{CapacitatedLink, Flow, Problem, Utility};
 use gaussmesh_solver::limits;
 
 use super::utility::{alpha_of, check_alpha};
@@ -58,7 +58,7 @@ fn header_hint(table: &Table, is_first: bool, headings: &str) -> String {
 
 struct Links<'a> {
     path: &'a Path,
-    links: Vec<Link>,
+    links: Vec<CapacitatedLink>,
     names: Names,
 }
 
@@ -77,7 +77,7 @@ impl<'a> Links<'a> {
         for row in table.rows() {
             let row = row?;
             let name = table.name(&row, name)?.into_owned();
-            let link = Link { name, capacity: numbers.required(&row, capacity)? };
+            let link = CapacitatedLink { name, capacity: numbers.required(&row, capacity)? };
             let checked = check_link(&link).and_then(|()| names.add(&link.name, row.line));
             checked.map_err(|cause| table.fault(&row, cause))?;
             links.push(link);
@@ -117,7 +117,7 @@ impl<'a> Links<'a> {
     }
 }
 
-fn check_link(Link { name, capacity }: &Link) -> Result<(), String> {
+fn check_link(CapacitatedLink { name, capacity }: &CapacitatedLink) -> Result<(), String> {
     let cause = if name.contains(char::is_whitespace) {
         "has a space in its name, which a route would take for two links; use _".to_owned()
     } else if *capacity == 0.0 {
@@ -209,7 +209,7 @@ impl UtilityColumns {
 pub fn write_links(out: impl Write, problem: &Problem) -> io::Result<()> {
     let mut csv = CsvWriter::new(out);
     csv.row(["link", "capacity"].map(Cell::Text))?;
-    for Link { name, capacity } in &problem.links {
+    for CapacitatedLink { name, capacity } in &problem.links {
         csv.row([Cell::Text(name), Cell::Number(*capacity)])?;
     }
     csv.flush()

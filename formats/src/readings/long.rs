@@ -4,40 +4,44 @@ use std::collections::HashMap;
 
 use gaussmesh_solver::limits;
 
-use super::{Roster, Step, index_only_counts, time};
+use super::{SensorLookup, Step, index_only_counts, time};
 use crate::Error;
 use crate::error::quoted;
 use crate::table::heading::{self, NAME, READING, TIME};
 use crate::table::{Numbers, Row, Table, is_missing, is_number};
 
 /// Whether `row` heads a column of names, beside one of values or of times, and names no sensor.
-pub(super) fn is_header(row: &Row, roster: &Roster) -> bool {
+pub(super) fn is_header(row: &Row, lookup: &SensorLookup) -> bool {
     let has = |synonyms| row.filled().any(|cell| heading::is(cell, synonyms));
-    let is_wide = || row.filled().all(|cell| roster.has_exactly(cell) || heading::is(cell, TIME));
+    let is_wide = || row.filled().all(|cell| lookup.has_exactly(cell) || heading::is(cell, TIME));
     has(NAME)
-        && (has(READING) || (has(TIME) && !row.filled().any(|cell| roster.knows(cell))))
+        && (has(READING) || (has(TIME) && !row.filled().any(|cell| lookup.knows(cell))))
         && !is_wide()
 }
 
 /// Whether `row` could be a time, a sensor and a value.
-pub(super) fn is_reading(row: &Row, roster: &Roster) -> bool {
+pub(super) fn is_reading(row: &Row, lookup: &SensorLookup) -> bool {
     let (time, name, value) = (row.cell(0), row.cell(1), row.cell(2));
     row.width() <= 3
-        && roster.knows(name)
+        && lookup.knows(name)
         && (is_number(value) || is_missing(value))
         && !heading::is(time, TIME)
         && !heading::is_index(time)
 }
 
 /// Whether the table starts with a reading instead of a header.
-pub(super) fn is_headless(table: &Table, roster: &Roster) -> bool {
-    table.sample().first().is_some_and(|row| row.cells.len() >= 3 && is_reading(row, roster))
+pub(super) fn is_headless(table: &Table, lookup: &SensorLookup) -> bool {
+    table.sample().first().is_some_and(|row| row.cells.len() >= 3 && is_reading(row, lookup))
 }
 
 /// Refuses a first row such as `1,2,20`, which may name three of many sensors or be a reading.
-pub(super) fn refuse_lookalike(table: &Table, header: &Row, roster: &Roster) -> Result<(), Error> {
-    let looks_long = |row: &Row| is_reading(row, roster);
-    if roster.len() > 3
+pub(super) fn refuse_lookalike(
+    table: &Table,
+    header: &Row,
+    lookup: &SensorLookup,
+) -> Result<(), Error> {
+    let looks_long = |row: &Row| is_reading(row, lookup);
+    if lookup.len() > 3
         && header.width() == 3
         && looks_long(header)
         && table.sample().iter().all(looks_long)
@@ -91,7 +95,7 @@ struct Reading {
 pub(super) fn read(
     table: &Table,
     columns: &Columns,
-    roster: &mut Roster,
+    lookup: &mut SensorLookup,
 ) -> Result<Vec<Step>, Error> {
     let numbers = Numbers::new(table, |column| column == columns.value);
     let mut steps: Vec<(String, Vec<Reading>)> = Vec::new();
@@ -110,18 +114,18 @@ pub(super) fn read(
         let value =
             numbers.optional(&row, Some(columns.value), |value| limits::value("reading", value))?;
         if value.is_some() || !row.cell(columns.name).is_empty() {
-            let sensor = roster.identify(&table.name(&row, columns.name)?);
+            let sensor = lookup.identify(&table.name(&row, columns.name)?);
             let sensor = sensor.map_err(|cause| table.fault(&row, cause))?;
             steps[step].1.extend(value.map(|value| Reading { sensor, value, line: row.line }));
         }
     }
-    steps.into_iter().map(|(time, readings)| merge(table, roster, time, readings)).collect()
+    steps.into_iter().map(|(time, readings)| merge(table, lookup, time, readings)).collect()
 }
 
 /// One step, in which a sensor may repeat its reading but not contradict it.
 fn merge(
     table: &Table,
-    roster: &Roster,
+    lookup: &SensorLookup,
     time: String,
     mut readings: Vec<Reading>,
 ) -> Result<Step, Error> {
@@ -129,7 +133,7 @@ fn merge(
     readings.dedup_by_key(|reading| (reading.sensor, reading.value));
     if let Some([first, again]) = readings.windows(2).find(|pair| pair[0].sensor == pair[1].sensor)
     {
-        let (name, time, line) = (quoted(roster.name(first.sensor)), quoted(&time), first.line);
+        let (name, time, line) = (quoted(lookup.name(first.sensor)), quoted(&time), first.line);
         let cause =
             format!("sensor {name} has another reading for time {time} on line {line}; keep one");
         return Err(Error::at(table.path(), again.line, cause));

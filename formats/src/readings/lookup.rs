@@ -9,7 +9,7 @@ use crate::table::{as_name, heading};
 
 /// Finds sensors by name. It tolerates changes of case, leading zeros and units, if the match is
 /// unique.
-pub(super) struct Roster<'s> {
+pub(super) struct SensorLookup<'s> {
     sensors: &'s [Sensor],
     exact: HashMap<&'s str, usize>,
     loose: OnceCell<HashMap<String, Vec<usize>>>,
@@ -17,7 +17,7 @@ pub(super) struct Roster<'s> {
     spellings: HashMap<usize, String>,
 }
 
-impl<'s> Roster<'s> {
+impl<'s> SensorLookup<'s> {
     pub(super) fn new(sensors: &'s [Sensor]) -> Self {
         let exact = sensors.iter().map(|sensor| sensor.name.as_str()).zip(0..).collect();
         Self { sensors, exact, loose: OnceCell::new(), spellings: HashMap::new() }
@@ -72,7 +72,7 @@ impl<'s> Roster<'s> {
     fn candidates(&self, name: &str) -> &[usize] {
         let matches = |name: &str| match self.exact.get(name) {
             Some(sensor) => Some(std::slice::from_ref(sensor)),
-            None => self.loose().get(&loosen(name)).map(Vec::as_slice),
+            None => self.loose().get(&loose_key(name)).map(Vec::as_slice),
         };
         matches(name).or_else(|| matches(heading::without_unit(name))).unwrap_or_default()
     }
@@ -81,7 +81,7 @@ impl<'s> Roster<'s> {
         self.loose.get_or_init(|| {
             let mut loose: HashMap<String, Vec<usize>> = HashMap::new();
             for (index, sensor) in self.sensors.iter().enumerate() {
-                loose.entry(loosen(&sensor.name)).or_default().push(index);
+                loose.entry(loose_key(&sensor.name)).or_default().push(index);
             }
             loose
         })
@@ -89,7 +89,7 @@ impl<'s> Roster<'s> {
 }
 
 /// A name in lower case, or a whole number without its leading zeros.
-fn loosen(name: &str) -> String {
+fn loose_key(name: &str) -> String {
     if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_digit()) {
         return name.to_lowercase();
     }

@@ -1,12 +1,12 @@
 //! The table of readings over time, with a column per sensor (wide) or a row per reading (long).
 
 mod long;
-mod roster;
+mod lookup;
 mod wide;
 
 use std::path::Path;
 
-use self::roster::Roster;
+use self::lookup::SensorLookup;
 use crate::table::{OR_COMMENT, Row, Table};
 use crate::{Error, Sensor, formula, read_text};
 
@@ -23,28 +23,28 @@ pub struct Step {
 pub fn read_readings(path: &Path, sensors: &[Sensor]) -> Result<Vec<Step>, Error> {
     let text = read_text(path)?;
     let mut table = Table::new(path, &text);
-    let mut roster = Roster::new(sensors);
+    let mut lookup = SensorLookup::new(sensors);
     let has_header = table.take_header(|row, above| {
-        long::is_header(row, &roster) || wide::is_header(row, above, &roster)
+        long::is_header(row, &lookup) || wide::is_header(row, above, &lookup)
     });
     if !has_header {
         table.skip_titles(|_| true);
-        if !long::is_headless(&table, &roster) {
+        if !long::is_headless(&table, &lookup) {
             // A wide table needs a header, so the faults of its first row are the ones to report.
             table.take_header(|_, above| above.is_empty());
         }
     }
     let steps = match table.header() {
-        Some(header) if long::is_header(header, &roster) => {
-            long::read(&table, &long::Columns::named(&table, header)?, &mut roster)?
+        Some(header) if long::is_header(header, &lookup) => {
+            long::read(&table, &long::Columns::named(&table, header)?, &mut lookup)?
         }
         Some(header) => {
-            long::refuse_lookalike(&table, header, &roster)?;
-            wide::read(&table, header, &mut roster)?
+            long::refuse_lookalike(&table, header, &lookup)?;
+            wide::read(&table, header, &mut lookup)?
         }
         None => {
             let columns = long::Columns::positional(&mut table);
-            long::read(&table, &columns, &mut roster)?
+            long::read(&table, &columns, &mut lookup)?
         }
     };
     table.non_empty(steps, "readings")
@@ -54,7 +54,7 @@ pub fn read_readings(path: &Path, sensors: &[Sensor]) -> Result<Vec<Step>, Error
 fn time(table: &Table, row: &Row, columns: &[usize]) -> Result<String, Error> {
     let cells = columns.iter().map_while(|column| row.cells.get(*column));
     let parts: Vec<&str> =
-        cells.map(|cell| formula::restore(cell)).filter(|part| !part.is_empty()).collect();
+        cells.map(|cell| formula::unescape(cell)).filter(|part| !part.is_empty()).collect();
     if parts.is_empty() {
         return Err(table.fault(row, format!("the time is missing; fill it in, {OR_COMMENT}")));
     }

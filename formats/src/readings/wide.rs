@@ -4,27 +4,31 @@ use std::collections::HashMap;
 
 use gaussmesh_solver::limits;
 
-use super::{Roster, Step, index_only_counts, long, time};
+use super::{SensorLookup, Step, index_only_counts, long, time};
 use crate::Error;
 use crate::table::heading::{self, TIME};
 use crate::table::{Numbers, Row, Table, is_number};
 
 /// Whether most of `row` is sensors' names and headings of time.
-pub(super) fn is_header(row: &Row, above: &[Row], roster: &Roster) -> bool {
+pub(super) fn is_header(row: &Row, above: &[Row], lookup: &SensorLookup) -> bool {
     let is_known =
-        |cell: &&str| roster.knows(cell) || heading::is(cell, TIME) || heading::is_index(cell);
+        |cell: &&str| lookup.knows(cell) || heading::is(cell, TIME) || heading::is_index(cell);
     let (filled, known) = (row.filled().count(), row.filled().filter(is_known).count());
     if row.filled().filter(is_known).all(is_number) {
         // Where sensors are numbered, a row of readings can pass for their names.
         return known == filled && above.iter().all(|title| title.filled().count() < filled);
     }
     known * 2 > filled
-        && row.filled().any(|cell| roster.knows(cell))
-        && (known == filled || !long::is_reading(row, roster))
+        && row.filled().any(|cell| lookup.knows(cell))
+        && (known == filled || !long::is_reading(row, lookup))
 }
 
-pub(super) fn read(table: &Table, header: &Row, roster: &mut Roster) -> Result<Vec<Step>, Error> {
-    let roles = roles(table, header, roster)?;
+pub(super) fn read(
+    table: &Table,
+    header: &Row,
+    lookup: &mut SensorLookup,
+) -> Result<Vec<Step>, Error> {
+    let roles = roles(table, header, lookup)?;
     let times: Vec<usize> =
         (0..roles.len()).filter(|column| roles[*column] == Role::Time).collect();
     let numbers = Numbers::new(table, |column| matches!(roles.get(column), Some(Role::Sensor(_))));
@@ -60,11 +64,11 @@ enum Role {
     Unnamed,
 }
 
-fn roles(table: &Table, header: &Row, roster: &mut Roster) -> Result<Vec<Role>, Error> {
+fn roles(table: &Table, header: &Row, lookup: &mut SensorLookup) -> Result<Vec<Role>, Error> {
     let mut roles = Vec::new();
     let mut columns = HashMap::new();
     for column in 0..header.width() {
-        let role = role(table, header, column, roster)?;
+        let role = role(table, header, column, lookup)?;
         if let Role::Sensor(sensor) = role
             && let Some(first) = columns.insert(sensor, column)
         {
@@ -82,11 +86,16 @@ fn roles(table: &Table, header: &Row, roster: &mut Roster) -> Result<Vec<Role>, 
     Ok(roles)
 }
 
-fn role(table: &Table, header: &Row, column: usize, roster: &mut Roster) -> Result<Role, Error> {
+fn role(
+    table: &Table,
+    header: &Row,
+    column: usize,
+    lookup: &mut SensorLookup,
+) -> Result<Role, Error> {
     let cell = header.cell(column);
     // With a sensor that is itself called `time`, the first of two such columns is the time.
     let is_repeated = || column == 0 && header.filled().skip(1).any(|other| other == cell);
-    if !roster.has_exactly(cell) || is_repeated() {
+    if !lookup.has_exactly(cell) || is_repeated() {
         match cell {
             "" if column > 0 => return Ok(Role::Unnamed),
             _ if heading::is(cell, TIME) => return Ok(Role::Time),
@@ -95,7 +104,7 @@ fn role(table: &Table, header: &Row, column: usize, roster: &mut Roster) -> Resu
         }
     }
     let hint = if column == 0 { " (a column of times must be headed \"time\")" } else { "" };
-    let sensor = roster.identify(&table.name(header, column)?);
+    let sensor = lookup.identify(&table.name(header, column)?);
     let fault = |cause| table.fault(header, format!("column {}: {cause}{hint}", column + 1));
     sensor.map(Role::Sensor).map_err(fault)
 }

@@ -240,7 +240,7 @@ impl<'a> Table<'a> {
 
 /// A cell as a name. Accents are composed, so that names that look alike are alike.
 pub(crate) fn as_name(cell: &str) -> Cow<'_, str> {
-    let name = formula::restore(cell);
+    let name = formula::unescape(cell);
     if is_nfc(name) { name.into() } else { name.nfc().collect::<String>().into() }
 }
 

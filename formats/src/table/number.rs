@@ -2,7 +2,7 @@
 
 /// The possible values of one cell, before the rest of the file is consulted.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Spelling {
+pub(super) enum ParsedNumber {
     /// One possible value, and the marks that it shows in use.
     Clear(f64, Marks),
     /// `1,234` or `1.234`: the value depends on what the mark means.
@@ -43,13 +43,13 @@ pub(crate) fn is_number(cell: &str) -> bool {
 /// The value of a number that means one thing, whatever the rest of the file is like.
 pub(crate) fn unambiguous(cell: &str) -> Option<f64> {
     match parse(cell)? {
-        Spelling::Clear(value, _) => Some(value),
-        Spelling::Ambiguous { .. } => None,
+        ParsedNumber::Clear(value, _) => Some(value),
+        ParsedNumber::Ambiguous { .. } => None,
     }
 }
 
 /// `None` for anything but digits with signs and marks, so also for `inf` and `nan`.
-pub(super) fn parse(cell: &str) -> Option<Spelling> {
+pub(super) fn parse(cell: &str) -> Option<ParsedNumber> {
     if !cell.is_ascii() {
         let ascii: String = cell.chars().map(to_ascii).collect();
         return if ascii.is_ascii() { parse(&ascii) } else { None };
@@ -58,7 +58,7 @@ pub(super) fn parse(cell: &str) -> Option<Spelling> {
     if let Some(mark) = ambiguous_mark(unsigned.as_bytes()) {
         let as_decimal = parse_ungrouped(cell, mark)?;
         let as_thousands = (as_decimal * 1000.0).round();
-        return Some(Spelling::Ambiguous { mark, as_decimal, as_thousands });
+        return Some(ParsedNumber::Ambiguous { mark, as_decimal, as_thousands });
     }
     if !matches!(unsigned.as_bytes(), [b'0'..=b'9' | b'.' | b',', ..]) {
         return None;
@@ -66,10 +66,10 @@ pub(super) fn parse(cell: &str) -> Option<Spelling> {
     let (point, comma) = (cell.contains('.'), cell.contains(','));
     if let Some(value) = parse_ungrouped(cell, '.').or_else(|| parse_grouped(cell, '.', ',')) {
         let marks = Marks { decimal_point: point || comma, decimal_comma: false, grouping: comma };
-        return Some(Spelling::Clear(value, marks));
+        return Some(ParsedNumber::Clear(value, marks));
     }
     let value = parse_ungrouped(cell, ',').or_else(|| parse_grouped(cell, ',', '.'))?;
-    Some(Spelling::Clear(
+    Some(ParsedNumber::Clear(
         value,
         Marks { decimal_point: false, decimal_comma: true, grouping: point },
     ))

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use gaussmesh_solver::limits::RangeError;
 
-use super::number::{self, Marks, Spelling};
+use super::number::{self, Marks, ParsedNumber};
 use super::{OR_COMMENT, Row, Table};
 use crate::Error;
 use crate::error::quoted;
@@ -42,8 +42,8 @@ impl<'t> Numbers<'t> {
     pub(crate) fn required(&self, row: &Row, column: usize) -> Result<f64, Error> {
         let cell = row.cell(column);
         let cause = match number::parse(cell) {
-            Some(Spelling::Clear(value, _)) => return Ok(value),
-            Some(Spelling::Ambiguous { mark, as_decimal, as_thousands }) => {
+            Some(ParsedNumber::Clear(value, _)) => return Ok(value),
+            Some(ParsedNumber::Ambiguous { mark, as_decimal, as_thousands }) => {
                 match self.is_decimal(mark) {
                     Some(true) => return Ok(as_decimal),
                     Some(false) => return Ok(as_thousands),
@@ -62,7 +62,7 @@ impl<'t> Numbers<'t> {
 
     /// Whether an ambiguous `mark` is decimal or groups thousands, if the other numbers show it.
     fn is_decimal(&self, mark: char) -> Option<bool> {
-        let marks = self.marks.get_or_init(|| self.survey());
+        let marks = self.marks.get_or_init(|| self.scan_marks());
         match (mark, marks.decimal_point, marks.decimal_comma) {
             ('.', _, false) | (',', false, true) => Some(true),
             ('.', false, true) if marks.grouping => Some(false),
@@ -71,13 +71,13 @@ impl<'t> Numbers<'t> {
         }
     }
 
-    fn survey(&self) -> Marks {
+    fn scan_marks(&self) -> Marks {
         let mut marks = Marks::default();
         for row in self.table.body.clone().map_while(Result::ok) {
             let cells =
                 row.cells.iter().enumerate().filter(|(column, _)| (self.is_numeric)(*column));
             for (_, cell) in cells {
-                if let Some(Spelling::Clear(_, shown)) = number::parse(cell) {
+                if let Some(ParsedNumber::Clear(_, shown)) = number::parse(cell) {
                     marks = marks.union(shown);
                 }
             }

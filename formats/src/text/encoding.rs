@@ -10,7 +10,7 @@ use crate::Error;
 
 const HEAD_BYTES: usize = 4096;
 /// How many lines that are not ASCII decide the code page.
-const TELLING_LINES: usize = 2000;
+const SAMPLE_LINES: usize = 2000;
 
 /// An encoding whose units are wider than a byte.
 enum Wide {
@@ -109,7 +109,7 @@ fn may_be_chinese(bytes: &[u8]) -> bool {
 fn guess_code_page(bytes: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new();
     let lines = bytes.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
-    for line in lines.filter(|line| !line.is_ascii()).take(TELLING_LINES) {
+    for line in lines.filter(|line| !line.is_ascii()).take(SAMPLE_LINES) {
         detector.feed(line, false);
     }
     detector.feed(b"\n", true);

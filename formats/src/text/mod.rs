@@ -15,7 +15,8 @@ const MAX_MEBIBYTES: u64 = 256;
 const MAX_BYTES: u64 = MAX_MEBIBYTES << 20;
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 
-/// Reads a file, a pipe or `-` (standard input) as text, with `\n` for every line end and no byte-order mark.
+/// Reads a file, a pipe or `-` (standard input) as text, with `\n` for every line end and no
+/// byte-order mark.
 ///
 /// It takes UTF-8, UTF-16, UTF-32 and legacy code pages, plain or gzipped, up to 256 MiB both
 /// before and after unpacking.

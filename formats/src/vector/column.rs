@@ -36,7 +36,7 @@ pub(super) fn read(path: &Path, text: &str) -> Result<Vec<f64>, Error> {
     skip_headings(&mut unsplit);
     let is_headed = |row: &Row| row.width() == first.width() && first.filled().count() > 1;
     let is_split = headings.as_ref().is_some_and(is_headed) || !holds_numbers(&unsplit.sample());
-    match Columns::evident(&sample) {
+    match Columns::inferred(&sample) {
         Some(columns) if is_split => columns.read(&table),
         Some(_) if headings.is_none() => Err(table.fault(
             first,
@@ -105,7 +105,7 @@ impl Columns {
     }
 
     /// The columns, if only one has numbers, or two of which the first counts from 0 or 1.
-    fn evident(sample: &[Row]) -> Option<Self> {
+    fn inferred(sample: &[Row]) -> Option<Self> {
         let has_number = |column: &usize| sample.iter().any(|row| is_number(row.cell(*column)));
         let counts_from = |column: usize, start: usize| {
             (start..).zip(sample).all(|(number, row)| is(row.cell(column), number))

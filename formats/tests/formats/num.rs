@@ -1,7 +1,7 @@
 //! The tables of links and flows, and earlier results.
 
 use gaussmesh_formats::num::{parse_utility, read_previous, read_tables, write_flows, write_links};
-use gaussmesh_jobs::num::{Flow, Link, Problem, Start, Utility};
+use gaussmesh_jobs::num::{CapacitatedLink, Flow, Problem, Start, Utility};
 
 use crate::{assert_refused, read};
 
@@ -30,7 +30,7 @@ fn expected() -> Problem {
         route,
         utility: Utility { alpha, weight },
     });
-    let links = links.map(|(name, capacity)| Link { name: name.into(), capacity });
+    let links = links.map(|(name, capacity)| CapacitatedLink { name: name.into(), capacity });
     Problem { links: links.into(), flows: flows.into() }
 }
 

@@ -3,12 +3,12 @@
 use gaussmesh_jobs::Sparse;
 use gaussmesh_jobs::lp::{Interval, Model};
 
-use super::Draft;
+use super::ModelBuilder;
 use crate::error::quoted;
 use crate::mps::Mps;
 use crate::mps::bounds::{Column, Relation};
 
-impl Draft<'_> {
+impl ModelBuilder<'_> {
     pub(in crate::mps) fn finish(self) -> Result<Mps, String> {
         let (rows, columns) = (&self.rows, &self.columns);
         if columns.items.is_empty() {
@@ -23,8 +23,10 @@ impl Draft<'_> {
         if constant.is_infinite() {
             return Err("the objective's right-hand side is infinite; correct it".into());
         }
-        let row = |row: &usize| attainable(rows.items[*row].interval(), rows.names[*row]);
-        let column = |(column, name): (&Column, &&str)| attainable(column.interval(), name);
+        let row =
+            |row: &usize| check_infinite_bounds(rows.items[*row].interval(), rows.names[*row]);
+        let column =
+            |(column, name): (&Column, &&str)| check_infinite_bounds(column.interval(), name);
         let model = Model {
             maximises: self.maximises.unwrap_or(false),
             costs,
@@ -79,7 +81,7 @@ impl Draft<'_> {
         let sets = sets.into_iter().filter(|(_, sets)| sets.has_others).map(|(section, sets)| {
             format!("{section} holds several sets; only the first, {}, is used", quoted(sets.first))
         });
-        let floors = self.columns_where(Column::loses_its_floor).map(|columns| {
+        let floors = self.columns_where(Column::drops_default_lower).map(|columns| {
             format!("a negative upper bound and no lower one leaves {columns} unbounded below")
         });
         let binaries = self.columns_where(Column::is_binary_by_default).map(|columns| {
@@ -105,7 +107,7 @@ impl Draft<'_> {
 
 /// Refuses a lower bound of +∞ or an upper one of −∞ as a mistake. Finite bounds that cross only
 /// make the model infeasible.
-fn attainable(interval: Interval, name: &str) -> Result<Interval, String> {
+fn check_infinite_bounds(interval: Interval, name: &str) -> Result<Interval, String> {
     if interval.lower < f64::INFINITY && interval.upper > f64::NEG_INFINITY {
         return Ok(interval);
     }
