@@ -51,6 +51,15 @@ pub(crate) fn load<T: Args>(matches: &ArgMatches) -> Result<(T, Vec<String>), Ex
     Ok((settings, strays))
 }
 
+/// Refuses the first of `flags` that is given, for lack of `needed`.
+///
+/// clap cannot check that one flag needs another, since the two may come from different layers.
+pub(crate) fn refuse_without(needed: &str, flags: &[(&str, bool)]) -> Result<(), Exit> {
+    flags.iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(flag, _)| {
+        Err(Exit::Usage(format!("{flag} needs {needed}; add that, or drop {flag}")))
+    })
+}
+
 fn flags(command: &Command) -> impl Iterator<Item = &Arg> {
     command.get_arguments().filter(|flag| !flag.is_hide_set())
 }

@@ -10,7 +10,7 @@ use gaussmesh_node::job::JobResult;
 
 use super::{Answer, Sheet};
 use crate::exit::Exit;
-use crate::launch::{Status, Summary};
+use crate::json::{Status, Summary};
 use crate::logging::note;
 
 const JSON: &str = "json";

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::some_of;
 use crate::job;
 use crate::job::newton::Counts;
-use crate::launch::Named;
+use crate::json::Named;
 use crate::table::Table;
 
 #[derive(Serialize, Deserialize)]

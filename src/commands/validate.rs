@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use clap::{ArgMatches, Subcommand};
 
+use super::{coordinator, node};
 use crate::exit::Exit;
-use crate::{coordinator, node};
 
 #[derive(Subcommand)]
 pub(crate) enum Daemon {

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use crate::exit::Exit;
 use crate::job;
 use crate::job::newton::Counts;
-use crate::launch::Named;
+use crate::json::Named;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sheet {

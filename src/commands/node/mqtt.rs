@@ -6,9 +6,9 @@ use clap::Args;
 use gaussmesh_formats::read_text;
 use gaussmesh_node::runtime::{Broker, Password, Pem, TlsFiles};
 
-use super::feeds::refuse_without;
 use crate::daemon::read_secret;
 use crate::exit::Exit;
+use crate::layers::refuse_without;
 
 #[derive(Args)]
 #[group(skip)]

@@ -13,10 +13,10 @@ use gaussmesh_solver::{Algorithm, Loss};
 use serde::Serialize;
 
 use crate::exit::Exit;
-use crate::launch::{self, Named, Status, Summary};
+use crate::json::{Named, Status, Summary};
 use crate::logging::note;
-use crate::parse;
 use crate::sensors::ModelFlags;
+use crate::{launch, parse};
 
 #[derive(Args)]
 pub(crate) struct Flags {

@@ -21,11 +21,11 @@ use crate::{logging, parse};
 
 /// Every kind of job that can be collected.
 const KINDS: &[Kind] = &[
-    kind::<crate::solve::Sheet>(),
-    kind::<crate::lstsq::Sheet>(),
-    kind::<crate::num::Sheet>(),
-    kind::<crate::infer::Sheet>(),
-    kind::<crate::lp::Sheet>(),
+    kind::<super::solve::Sheet>(),
+    kind::<super::lstsq::Sheet>(),
+    kind::<super::num::Sheet>(),
+    kind::<super::infer::Sheet>(),
+    kind::<super::lp::Sheet>(),
 ];
 
 type Kind = (&'static str, fn(&Flags, &Path, &Record) -> Result<(), Exit>);

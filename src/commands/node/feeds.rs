@@ -1,7 +1,4 @@
 //! The flags for readings in and estimates out.
-//!
-//! Which flag needs which is checked here and not by clap, since the two may come from different
-//! layers.
 
 use std::time::Duration;
 
@@ -13,6 +10,7 @@ use gaussmesh_node::runtime::{
 
 use super::mqtt;
 use crate::exit::Exit;
+use crate::layers::refuse_without;
 use crate::parse;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -122,13 +120,6 @@ impl Flags {
         }
         Ok(())
     }
-}
-
-/// Refuses the first of `flags` that is given, for lack of `needed`.
-pub(super) fn refuse_without(needed: &str, flags: &[(&str, bool)]) -> Result<(), Exit> {
-    flags.iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(flag, _)| {
-        Err(Exit::Usage(format!("{flag} needs {needed}; add that, or drop {flag}")))
-    })
 }
 
 fn scale(text: &str) -> Result<f64, String> {
