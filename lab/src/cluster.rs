@@ -1,11 +1,8 @@
 //! A mesh of real node processes, linked over QUIC on loopback.
 
 use std::collections::HashMap;
-use std::io::{self, BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
-use std::process::Child;
-use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use gaussmesh_node::runtime::supervised::{Order, Reply, Start};
@@ -13,21 +10,17 @@ use gaussmesh_node::{Answer, Config, Request};
 use gaussmesh_proto::{Address, ClusterKey, Conditions, NodeId};
 use tempfile::TempDir;
 
-use crate::child::{self, system};
-use crate::error::Error;
+use crate::error::{Error, system};
 use crate::mesh::{Departure, Mesh, not_running};
+use crate::supervisor::{ReceiveError, Supervisor};
 
 /// Each process takes two of the 1,024 files that most systems let its parent open.
 const MAX_PROCESSES: usize = 480;
 /// How long a child may take over anything but a check.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// A line from the child with this process id; `None` when its output ends.
-type Line = (u32, Option<Reply>);
-
 /// A name that has been started.
 struct Host {
-    child: Option<Child>,
     address: SocketAddr,
     state_dir: Option<PathBuf>,
     /// The delivery of its packets to other hosts, where that was set.
@@ -36,16 +29,13 @@ struct Host {
 
 /// Node processes that live no longer than this value, or than this process.
 pub struct Cluster {
-    program: PathBuf,
+    /// Before `states`, so that the children are dead when their directories are removed.
+    children: Supervisor<NodeId, Reply>,
     key: ClusterKey,
     conditions: Conditions,
     seed: u64,
     states: Option<TempDir>,
     hosts: HashMap<NodeId, Host>,
-    /// Children that are saying goodbye.
-    leaving: Vec<Child>,
-    lines: Receiver<Line>,
-    line_sender: Sender<Line>,
     started: usize,
     tickets: u64,
     epoch: Instant,
@@ -65,17 +55,15 @@ impl Cluster {
     /// An empty cluster under a fresh key. `program` is the `gaussmesh` binary.
     pub fn new(program: PathBuf, conditions: Conditions, seed: u64) -> Result<Self, Error> {
         let key = ClusterKey::generate().map_err(|error| system("cannot make a key", &error))?;
-        let (line_sender, lines) = mpsc::channel();
         Ok(Self {
-            program,
+            children: Supervisor::new(program, "--supervised", |line| {
+                serde_json::from_str(line).ok()
+            }),
             key,
             conditions,
             seed,
             states: None,
             hosts: HashMap::new(),
-            leaving: Vec::new(),
-            lines,
-            line_sender,
             started: 0,
             tickets: 0,
             epoch: Instant::now(),
@@ -95,36 +83,21 @@ impl Cluster {
         &self.key
     }
 
-    fn spawn(&self, id: &NodeId) -> io::Result<Child> {
-        let mut child = child::spawn(&self.program, "--supervised", id.as_str())?;
-        let (pid, sender) = (child.id(), self.line_sender.clone());
-        let output = BufReader::new(child.stdout.take().expect("the output is piped"));
-        std::thread::Builder::new().stack_size(256 * 1024).spawn(move || {
-            let replies = output.lines().map_while(|line| serde_json::from_str(&line.ok()?).ok());
-            replies.map(Some).chain([None]).try_for_each(|reply| sender.send((pid, reply)).ok())
-        })?;
-        Ok(child)
-    }
-
     fn send(&mut self, id: &NodeId, order: &Order) -> Result<(), Error> {
-        let input = self.hosts.get_mut(id).and_then(|host| host.child.as_mut()?.stdin.as_mut());
+        if !self.children.is_running(id) {
+            return Err(not_running(id));
+        }
         let line = serde_json::to_string(order).expect("orders hold only what JSON encodes") + "\n";
-        input.ok_or_else(|| not_running(id))?.write_all(line.as_bytes()).map_err(|_| died(id))
+        self.children.write(id, line.as_bytes()).map_err(|_| died(id))
     }
 
-    /// The next reply. The end of a child that was not stopped is an error.
-    fn receive(&mut self, deadline: Instant) -> Result<Reply, Error> {
-        loop {
-            match self.lines.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
-                Ok((_, Some(reply))) => return Ok(reply),
-                Ok((pid, None)) => {
-                    let is_its_host =
-                        |host: &Host| host.child.as_ref().is_some_and(|child| child.id() == pid);
-                    if let Some((id, _)) = self.hosts.iter().find(|(_, host)| is_its_host(host)) {
-                        return Err(died(id));
-                    }
-                }
-                Err(_) => return Err(Error::System("a node process has stopped answering".into())),
+    /// The next reply from any node.
+    fn receive(&self, deadline: Instant) -> Result<Reply, Error> {
+        match self.children.receive(Some(deadline)) {
+            Ok((_, reply)) => Ok(reply),
+            Err(ReceiveError::Ended(id)) => Err(died(&id)),
+            Err(ReceiveError::TimedOut) => {
+                Err(Error::System("a node process has stopped answering".into()))
             }
         }
     }
@@ -134,16 +107,15 @@ impl Mesh for Cluster {
     fn start(&mut self, config: Config) -> Result<Address, Error> {
         let id = config.id.clone();
         config.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
-        Self::admit(self.hosts.values().filter(|host| host.child.is_some()).count() + 1)?;
+        Self::admit(self.children.count() + 1)?;
         if self.hosts.contains_key(&id) {
             // Its last process may still hold the port and the state directory.
-            self.leaving.drain(..).for_each(|mut child| drop(child.wait()));
+            self.children.wait_for_stopped();
         }
-        let child =
-            self.spawn(&id).map_err(|error| system(&format!("cannot start node {id}"), &error))?;
+        let spawned = self.children.spawn(id.clone(), id.as_str());
+        spawned.map_err(|error| system(&format!("cannot start node {id}"), &error))?;
         self.started += 1;
         let host = self.hosts.entry(id.clone()).or_insert_with(|| Host {
-            child: None,
             address: (Ipv4Addr::LOCALHOST, 0).into(),
             state_dir: self
                 .states
@@ -151,7 +123,6 @@ impl Mesh for Cluster {
                 .map(|states| states.path().join(self.started.to_string())),
             deliveries: HashMap::new(),
         });
-        host.child = Some(child);
         let start = Start {
             config,
             key: self.key.reveal(),
@@ -172,17 +143,16 @@ impl Mesh for Cluster {
     }
 
     fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error> {
-        let mut child = self
-            .hosts
-            .get_mut(id)
-            .and_then(|host| host.child.take())
-            .ok_or_else(|| not_running(id))?;
-        if departure == Departure::Crash {
-            child.kill().map_err(|error| system(&format!("cannot kill node {id}"), &error))?;
+        if !self.children.is_running(id) {
+            return Err(not_running(id));
         }
-        child.stdin = None;
-        self.leaving.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
-        self.leaving.push(child);
+        match departure {
+            Departure::Leave => self.children.stop(id),
+            Departure::Crash => {
+                let killed = self.children.kill(id);
+                killed.map_err(|error| system(&format!("cannot kill node {id}"), &error))?;
+            }
+        }
         Ok(())
     }
 
@@ -212,7 +182,7 @@ impl Mesh for Cluster {
         let address = self.hosts.get(to).ok_or_else(|| not_running(to))?.address;
         let host = self.hosts.get_mut(from).ok_or_else(|| not_running(from))?;
         host.deliveries.insert(address, delivery);
-        if host.child.is_some() {
+        if self.children.is_running(from) {
             self.send(from, &Order::Deliver(address, delivery))
         } else {
             Ok(())
@@ -229,15 +199,6 @@ impl Mesh for Cluster {
 
     fn processes(&self) -> usize {
         self.started
-    }
-}
-
-impl Drop for Cluster {
-    /// Nobody stays behind to be told goodbye, so the children are simply killed.
-    fn drop(&mut self) {
-        self.leaving.extend(self.hosts.values_mut().filter_map(|host| host.child.take()));
-        self.leaving.iter_mut().for_each(|child| drop(child.kill()));
-        self.leaving.iter_mut().for_each(|child| drop(child.wait()));
     }
 }
 

@@ -17,6 +17,11 @@ pub enum Error {
     System(String),
 }
 
+/// An [`Error::System`] that says `what` could not be done, and why.
+pub(crate) fn system(what: &str, error: &std::io::Error) -> Error {
+    Error::System(format!("{what}: {error}"))
+}
+
 impl From<Failed> for Error {
     fn from(Failed { failure, reason }: Failed) -> Self {
         Self::NoAnswer(failure, reason)

@@ -5,7 +5,6 @@
 //! their own mesh are written once, against that trait. [`Model`] solves directly, for comparison
 //! only.
 
-mod child;
 mod cluster;
 pub mod demo;
 mod error;
@@ -18,6 +17,7 @@ mod model;
 pub mod plan;
 mod proof;
 mod simulator;
+mod supervisor;
 
 pub use cluster::Cluster;
 pub use error::{Error, Failure};

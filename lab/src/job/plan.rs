@@ -11,8 +11,7 @@ use gaussmesh_jobs::node_name;
 use gaussmesh_node::job::Shard;
 use gaussmesh_proto::ClusterKey;
 
-use crate::child::system;
-use crate::error::Error;
+use crate::error::{Error, system};
 use crate::plan::Host;
 use crate::plan::machines::{NODE_PORT, Place, bind_address, lines, settle};
 
