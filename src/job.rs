@@ -25,9 +25,9 @@ use crate::{launch, parse};
 const DEFAULT_NODES: usize = 4;
 const MAX_SIMULATED_NODES: usize = 100_000;
 
-/// What it takes, besides the nodes' parts, to give the answer: names, owners, scales. No node sees
-/// it. A plan stores it for `gaussmesh collect`, so its fields, in order, are a file format.
-pub(crate) trait Sheet: Serialize + DeserializeOwned {
+/// Builds the answer from the nodes' parts. It holds what no node sees: names, owners, scales.
+/// A plan stores it for `gaussmesh collect`, so its fields, in order, are a file format.
+pub(crate) trait Assembler: Serialize + DeserializeOwned {
     /// The values of `--format` besides `json`, which are also file extensions. The first is the default.
     const FORMATS: &'static [&'static str];
 
@@ -38,12 +38,18 @@ pub(crate) trait Sheet: Serialize + DeserializeOwned {
     fn assemble(self, parts: Vec<<Self::Shard as Job>::Part>) -> Option<Self::Answer>;
 }
 
+/// Leads from a kind of job to its assembler. `gaussmesh collect` compiles only if every kind in
+/// [`gaussmesh_node::job_kinds`] implements this.
+pub(crate) trait HasAssembler: Job {
+    type Assembler: Assembler<Shard = Self>;
+}
+
 /// A job's result. It serialises to the command's own fields of the JSON object.
 pub(crate) trait Answer: Serialize {
     /// Why it is no answer after all. Only its JSON is then written.
     fn failed(&self) -> Option<&Failed>;
 
-    /// Writes it in one of [`Sheet::FORMATS`].
+    /// Writes it in one of [`Assembler::FORMATS`].
     fn write(&self, format: &str, out: &mut dyn Write) -> io::Result<()>;
 
     /// A line for standard error, to which the traffic and the time are added.
@@ -119,21 +125,25 @@ impl Flags {
 }
 
 /// Runs or plans the `shards`, which are in the order of their ranks, and writes the result.
-pub(crate) fn run<S: Sheet>(flags: &Flags, shards: Vec<S::Shard>, sheet: S) -> Result<(), Exit> {
+pub(crate) fn run<A: Assembler>(
+    flags: &Flags,
+    shards: Vec<A::Shard>,
+    assembler: A,
+) -> Result<(), Exit> {
     // The standard library seeds its hashers from the system's random source.
     let shards = Shard::pack(RandomState::new().hash_one(()), shards);
     let timeout = flags.timeout.unwrap_or(Timeouts::JOB);
     if let Some(directory) = &flags.plan {
-        let record = Record::of(&shards, timeout, &sheet);
+        let record = Record::of(&shards, timeout, &assembler);
         return write_plan(flags, directory, &shards, &record);
     }
-    let output = flags.output.prepare(S::FORMATS)?;
+    let output = flags.output.prepare(A::FORMATS)?;
     let (processes, result) = if flags.simulate {
         (0, gaussmesh_lab::job::simulate(shards, timeout))
     } else {
         (shards.len(), gaussmesh_lab::job::run(&launch::program()?, shards, timeout)?)
     };
-    output.present(sheet, &result, processes)
+    output.present(assembler, &result, processes)
 }
 
 fn write_plan(

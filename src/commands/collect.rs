@@ -6,32 +6,26 @@ use std::time::Duration;
 
 use clap::Args;
 use gaussmesh_formats::{Error, Placement, read_hosts};
-use gaussmesh_jobs::{Job, node_name};
+use gaussmesh_jobs::node_name;
 use gaussmesh_lab::job::plan::{ADDRESSES, COLLECTOR, KEY, SHEET};
-use gaussmesh_node::Peer;
 use gaussmesh_node::job::Timeouts;
 use gaussmesh_node::job::runtime::Collection;
+use gaussmesh_node::{Peer, job_kinds};
 use gaussmesh_proto::Address;
 
 use crate::daemon::read_secret;
 use crate::exit::Exit;
 use crate::job::record::Record;
-use crate::job::{Sheet, output};
+use crate::job::{Assembler, HasAssembler, output};
 use crate::{logging, parse};
 
-/// Every kind of job that can be collected.
-const KINDS: &[Kind] = &[
-    kind::<super::solve::Sheet>(),
-    kind::<super::lstsq::Sheet>(),
-    kind::<super::num::Sheet>(),
-    kind::<super::infer::Sheet>(),
-    kind::<super::lp::Sheet>(),
-];
+/// Each kind's name, and the function that collects its answer.
+const COLLECTORS: &[(&str, Collect)] = &job_kinds!(collector_entry);
 
-type Kind = (&'static str, fn(&Flags, &Path, &Record) -> Result<(), Exit>);
+type Collect = fn(&Flags, &Path, &Record) -> Result<(), Exit>;
 
-const fn kind<S: Sheet>() -> Kind {
-    (S::Shard::KIND, collect::<S>)
+const fn collector_entry<J: HasAssembler>() -> (&'static str, Collect) {
+    (J::KIND, collect::<J::Assembler>)
 }
 
 #[derive(Args)]
@@ -60,20 +54,22 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let record = Record::read(&folder.join(SHEET))?;
     let unknown =
         || Error::in_file(&folder.join(SHEET), "its job is from a newer gaussmesh; upgrade");
-    let (_, collect) = KINDS.iter().find(|(name, _)| *name == record.kind).ok_or_else(unknown)?;
+    let (_, collect) =
+        COLLECTORS.iter().find(|(name, _)| *name == record.kind).ok_or_else(unknown)?;
     collect(flags, folder, &record)
 }
 
-fn collect<S: Sheet>(flags: &Flags, folder: &Path, record: &Record) -> Result<(), Exit> {
-    let sheet: S = record.sheet().map_err(|cause| Error::in_file(&folder.join(SHEET), cause))?;
-    let output = flags.output.prepare(S::FORMATS)?;
+fn collect<A: Assembler>(flags: &Flags, folder: &Path, record: &Record) -> Result<(), Exit> {
+    let assembler: A =
+        record.assembler().map_err(|cause| Error::in_file(&folder.join(SHEET), cause))?;
+    let output = flags.output.prepare(A::FORMATS)?;
     let (key, addresses) =
         (read_secret(&folder.join(KEY))?, addresses(flags, folder, record.nodes)?);
     let timeouts =
         Timeouts { job: flags.timeout.unwrap_or(record.timeout), silence: Timeouts::SILENCE };
     let mut collection = Collection::open(&key, record.job, addresses, timeouts)?;
     let result = collection.wait(|| None);
-    let presented = output.present(sheet, &result, record.nodes);
+    let presented = output.present(assembler, &result, record.nodes);
     // Nodes that are still at work, or whose answer is not safe, stay for another try.
     let is_over = matches!(presented, Ok(()) | Err(Exit::NoAnswer(..))) && !result.is_overdue();
     collection.close(is_over && !flags.keep);

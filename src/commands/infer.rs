@@ -6,7 +6,7 @@ mod source;
 use clap::{Args, ValueEnum};
 use gaussmesh_jobs::discrete::{self, Options};
 
-pub(crate) use self::answer::Sheet;
+use self::answer::Assembler;
 use crate::exit::Exit;
 use crate::logging::note;
 use crate::{job, parse};
@@ -66,7 +66,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
             "note: cycles of {states} or more joint states are not regions; raise --region-states to take them"
         ));
     }
-    job::run(&flags.job, shards, Sheet(assembly))
+    job::run(&flags.job, shards, Assembler(assembly))
 }
 
 impl Flags {

@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 use gaussmesh_formats::{Error, Mps, read_mps};
 use gaussmesh_jobs::lp::{self, Options};
 
-pub(crate) use self::answer::Sheet;
+use self::answer::Assembler;
 use crate::exit::Exit;
 use crate::logging::note;
 use crate::{job, parse};
@@ -64,7 +64,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     };
     let (shards, key) = model.cut(nodes, Options { method, tolerance: flags.tolerance });
     drop(model);
-    job::run(&flags.job, shards, Sheet { rows, columns, key, method })
+    job::run(&flags.job, shards, Assembler { rows, columns, key, method })
 }
 
 fn require_continuity(path: &Path, Mps { columns, discrete, .. }: &Mps) -> Result<(), Error> {

@@ -72,7 +72,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let (shards, owners) = problem.cut(nodes, options).ok_or_else(too_dense)?;
     drop(matrix);
     let route = options.loading.map(|loading| (loading.scheme, loading.schedule.algorithm));
-    job::run(&flags.job, shards, Sheet { owners, route })
+    job::run(&flags.job, shards, Assembler { owners, route })
 }
 
 /// Products of four entries must neither overflow nor vanish.
@@ -102,7 +102,7 @@ fn loading(flags: &Flags) -> Result<Option<Loading>, Exit> {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sheet {
+pub(crate) struct Assembler {
     owners: Vec<u32>,
     route: Option<(Scheme, Algorithm)>,
 }
@@ -116,7 +116,11 @@ pub(crate) struct Details {
     outer_steps: usize,
 }
 
-impl job::Sheet for Sheet {
+impl job::HasAssembler for Shard {
+    type Assembler = Assembler;
+}
+
+impl job::Assembler for Assembler {
     const FORMATS: &'static [&'static str] = linear::FORMATS;
     type Shard = Shard;
     type Answer = Solution<Details>;

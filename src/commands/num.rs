@@ -9,7 +9,7 @@ use clap::{Args, ValueEnum};
 use gaussmesh_formats::num::read_previous;
 use gaussmesh_jobs::num::{Cut, Method, Problem, Settings};
 
-pub(crate) use self::answer::Sheet;
+use self::answer::Assembler;
 use crate::exit::Exit;
 use crate::job::output::check_writable;
 use crate::{job, parse};
@@ -59,7 +59,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     flags.input.save(&problem)?;
     let cut = Cut::new(&problem, nodes);
     let shards = cut.shards(&problem, settings, start.as_ref());
-    job::run(&flags.job, shards, Sheet::new(problem, cut, settings, flags.plot.clone()))
+    job::run(&flags.job, shards, Assembler::new(problem, cut, settings, flags.plot.clone()))
 }
 
 impl Flags {

@@ -46,7 +46,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
         Problem { matrix: &matrix, rhs: &rhs, initial: &initial }.cut(nodes, options);
     drop(matrix);
     let algorithm = schedule.map_or(Algorithm::MinSum, |schedule| schedule.algorithm);
-    job::run(&flags.job, shards, Sheet { owners, algorithm })
+    job::run(&flags.job, shards, Assembler { owners, algorithm })
 }
 
 fn require_symmetry(path: &Path, matrix: &Sparse) -> Result<(), Error> {
@@ -64,7 +64,7 @@ fn require_symmetry(path: &Path, matrix: &Sparse) -> Result<(), Error> {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sheet {
+pub(crate) struct Assembler {
     owners: Vec<u32>,
     algorithm: Algorithm,
 }
@@ -74,7 +74,11 @@ pub(crate) struct Details {
     probe_steps: usize,
 }
 
-impl job::Sheet for Sheet {
+impl job::HasAssembler for Shard {
+    type Assembler = Assembler;
+}
+
+impl job::Assembler for Assembler {
     const FORMATS: &'static [&'static str] = linear::FORMATS;
     type Shard = Shard;
     type Answer = Solution<Details>;

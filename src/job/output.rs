@@ -8,7 +8,7 @@ use clap::Args;
 use gaussmesh_jobs::{Failed, Failure};
 use gaussmesh_node::job::JobResult;
 
-use super::{Answer, Sheet};
+use super::{Answer, Assembler};
 use crate::exit::Exit;
 use crate::json::{Status, Summary};
 use crate::logging::note;
@@ -80,14 +80,14 @@ pub(crate) fn check_writable(path: &Path) -> Result<(), Exit> {
 
 impl Output<'_> {
     /// Writes the answer. Where there is none, only JSON is written, and a file is left alone.
-    pub(crate) fn present<S: Sheet>(
+    pub(crate) fn present<A: Assembler>(
         &self,
-        sheet: S,
+        assembler: A,
         result: &JobResult,
         processes: usize,
     ) -> Result<(), Exit> {
         let misfit = || Failure::NodeFault.because("the nodes' answers do not fit together");
-        let answer = result.parts().and_then(|parts| sheet.assemble(parts).ok_or_else(misfit));
+        let answer = result.parts().and_then(|parts| assembler.assemble(parts).ok_or_else(misfit));
         let failed: Option<&Failed> = answer.as_ref().map_or_else(Some, Answer::failed);
         let summary = Summary {
             status: Status::of_job(failed),

@@ -10,7 +10,7 @@ use gaussmesh_proto::codec;
 use gaussmesh_proto::seal::{Seal, Unreadable};
 use serde::{Deserialize, Serialize};
 
-use super::Sheet;
+use super::Assembler;
 
 const SEAL: Seal = Seal { kind: "gaussmesh-job", version: 1 };
 
@@ -20,13 +20,13 @@ pub(crate) struct Record {
     pub(crate) job: u64,
     pub(crate) nodes: usize,
     pub(crate) timeout: Duration,
-    sheet: Vec<u8>,
+    assembler: Vec<u8>,
 }
 
 impl Record {
-    pub(super) fn of<S: Sheet>(shards: &[Shard], timeout: Duration, sheet: &S) -> Self {
-        let (kind, job) = (S::Shard::KIND.into(), shards[0].job());
-        Self { kind, job, nodes: shards.len(), timeout, sheet: codec::encode(sheet) }
+    pub(super) fn of<A: Assembler>(shards: &[Shard], timeout: Duration, assembler: &A) -> Self {
+        let (kind, job) = (A::Shard::KIND.into(), shards[0].job());
+        Self { kind, job, nodes: shards.len(), timeout, assembler: codec::encode(assembler) }
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
@@ -37,8 +37,8 @@ impl Record {
         read_sealed(path, |bytes| decode(SEAL.open(bytes)?))
     }
 
-    pub(crate) fn sheet<S: Sheet>(&self) -> Result<S, Unreadable> {
-        decode(&self.sheet)
+    pub(crate) fn assembler<A: Assembler>(&self) -> Result<A, Unreadable> {
+        decode(&self.assembler)
     }
 }
 

@@ -2,30 +2,41 @@
 
 use std::pin::Pin;
 
-use gaussmesh_jobs::linear::{least_squares, system};
-use gaussmesh_jobs::{Failed, Failure, Job, Team, discrete, links, lp, node_name, num};
+use gaussmesh_jobs::{Failed, Failure, Job, Team, links, node_name};
 use gaussmesh_proto::codec::{self, DecodeError};
 use gaussmesh_proto::seal::{Seal, Unreadable};
 use serde::{Deserialize, Serialize};
 
 const SEAL: Seal = Seal { kind: "gaussmesh-shard", version: 1 };
 
-/// Every kind of job that a node can run.
-const KINDS: &[Kind] = &[
-    kind::<system::Shard>(),
-    kind::<least_squares::Shard>(),
-    kind::<num::Shard>(),
-    kind::<discrete::Shard>(),
-    kind::<lp::Shard>(),
-];
+/// The one list of the kinds of job.
+///
+/// `job_kinds!(entry)` is the array `[entry::<J>(), ...]`, with each kind's [`Job`] type as `J`.
+/// So a table that is built with it cannot miss a kind, and a kind that does not meet the bounds of
+/// the function `entry` is a compile error. The calling crate must depend on `gaussmesh-jobs`.
+/// Later releases may add kinds.
+#[macro_export]
+macro_rules! job_kinds {
+    ($entry:ident) => {
+        [
+            $entry::<::gaussmesh_jobs::linear::system::Shard>(),
+            $entry::<::gaussmesh_jobs::linear::least_squares::Shard>(),
+            $entry::<::gaussmesh_jobs::num::Shard>(),
+            $entry::<::gaussmesh_jobs::discrete::Shard>(),
+            $entry::<::gaussmesh_jobs::lp::Shard>(),
+        ]
+    };
+}
+
+/// Each kind's name, and the function that decodes its shard.
+const LOADERS: &[(&str, Load)] = &job_kinds!(loader_entry);
 
 /// A job whose type is forgotten. Its result is the bytes of its part.
 type Program = Box<dyn for<'a> FnOnce(&'a mut Team) -> Running<'a>>;
 type Running<'a> = Pin<Box<dyn Future<Output = Result<Vec<u8>, Failed>> + 'a>>;
 type Load = fn(&[u8]) -> Result<Program, DecodeError>;
-type Kind = (&'static str, Load);
 
-const fn kind<J: Job + 'static>() -> Kind {
+const fn loader_entry<J: Job + 'static>() -> (&'static str, Load) {
     (J::KIND, |body| {
         let (job, _) = codec::decode_bulk::<J>(body)?;
         Ok(Box::new(|team| Box::pin(async move { Ok(codec::encode(&job.run(team).await?)) })))
@@ -115,6 +126,6 @@ impl Shard {
     }
 
     fn loader(&self) -> Option<Load> {
-        KINDS.iter().find(|(name, _)| *name == self.label.kind).map(|(_, load)| *load)
+        LOADERS.iter().find(|(name, _)| *name == self.label.kind).map(|(_, load)| *load)
     }
 }

@@ -14,7 +14,7 @@ const APPROXIMATE: &str =
     "the model has loops, so the marginals are approximate, and may be far from the true ones";
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sheet(pub(super) Assembly);
+pub(crate) struct Assembler(pub(super) Assembly);
 
 #[derive(Serialize)]
 pub(crate) struct Answer {
@@ -41,7 +41,11 @@ struct Found {
     marginals: Option<Vec<Vec<f64>>>,
 }
 
-impl job::Sheet for Sheet {
+impl job::HasAssembler for Shard {
+    type Assembler = Assembler;
+}
+
+impl job::Assembler for Assembler {
     const FORMATS: &'static [&'static str] = &["mar", "csv"];
     type Shard = Shard;
     type Answer = Answer;

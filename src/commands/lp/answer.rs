@@ -14,25 +14,29 @@ use crate::json::Named;
 use crate::table::Table;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sheet {
+pub(crate) struct Assembler {
     pub(super) rows: Vec<String>,
     pub(super) columns: Vec<String>,
     pub(super) key: Key,
     pub(super) method: Method,
 }
 
-impl job::Sheet for Sheet {
+impl job::HasAssembler for Shard {
+    type Assembler = Assembler;
+}
+
+impl job::Assembler for Assembler {
     const FORMATS: &'static [&'static str] = &["txt", "csv"];
     type Shard = Shard;
     type Answer = Answer;
 
     fn assemble(self, parts: Vec<Part>) -> Option<Answer> {
         let solution = self.key.assemble(parts)?;
-        Some(Answer { failed: self.failure(&solution), sheet: self, solution })
+        Some(Answer { failed: self.failure(&solution), assembler: self, solution })
     }
 }
 
-impl Sheet {
+impl Assembler {
     fn failure(&self, Solution { account, values, duals, .. }: &Solution) -> Option<Failed> {
         Some(match account.ending {
             Ending::Optimal => return None,
@@ -83,7 +87,7 @@ fn leaders(names: &[String], weights: &[f64]) -> String {
 }
 
 pub(crate) struct Answer {
-    sheet: Sheet,
+    assembler: Assembler,
     solution: Solution,
     failed: Option<Failed>,
 }
@@ -91,9 +95,9 @@ pub(crate) struct Answer {
 impl Answer {
     /// The kind, and the name, value and price of each variable, and then of each row.
     fn lines(&self) -> [(&'static str, impl Iterator<Item = (&String, f64, f64)>); 2] {
-        let Self { sheet, solution, .. } = self;
-        let variables = ("variable", &sheet.columns, &solution.values, &solution.reduced_costs);
-        let rows = ("row", &sheet.rows, &solution.activities, &solution.duals);
+        let Self { assembler, solution, .. } = self;
+        let variables = ("variable", &assembler.columns, &solution.values, &solution.reduced_costs);
+        let rows = ("row", &assembler.rows, &solution.activities, &solution.duals);
         [variables, rows].map(|(kind, names, values, prices)| {
             let lines = names.iter().zip(values).zip(prices);
             (kind, lines.map(|((name, value), price)| (name, *value, *price)))
@@ -162,7 +166,7 @@ impl job::Answer for Answer {
 
 impl Serialize for Answer {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { sheet: Sheet { rows, columns, method, .. }, solution, .. } = self;
+        let Self { assembler: Assembler { rows, columns, method, .. }, solution, .. } = self;
         let Account { ending, objective, errors, steps } = &solution.account;
         let is_optimal = *ending == Ending::Optimal;
         let errors = matches!(ending, Ending::Optimal | Ending::Stalled).then_some(errors);

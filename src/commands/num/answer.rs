@@ -16,7 +16,7 @@ use crate::job::newton::Counts;
 use crate::json::Named;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sheet {
+pub(crate) struct Assembler {
     flows: Vec<String>,
     links: Vec<String>,
     capacities: Vec<f64>,
@@ -27,7 +27,7 @@ pub(crate) struct Sheet {
     plot: Option<PathBuf>,
 }
 
-impl Sheet {
+impl Assembler {
     pub(super) fn new(
         problem: Problem,
         cut: Cut,
@@ -41,24 +41,28 @@ impl Sheet {
     }
 }
 
-impl job::Sheet for Sheet {
+impl job::HasAssembler for Shard {
+    type Assembler = Assembler;
+}
+
+impl job::Assembler for Assembler {
     const FORMATS: &'static [&'static str] = &["csv"];
     type Shard = Shard;
     type Answer = Answer;
 
     fn assemble(self, parts: Vec<Part>) -> Option<Answer> {
-        Some(Answer { found: self.cut.assemble(&parts)?, sheet: self })
+        Some(Answer { found: self.cut.assemble(&parts)?, assembler: self })
     }
 }
 
 pub(crate) struct Answer {
-    sheet: Sheet,
+    assembler: Assembler,
     found: num::Answer,
 }
 
 impl Answer {
     fn method(&self) -> &'static str {
-        match self.sheet.settings.method {
+        match self.assembler.settings.method {
             Method::Newton => "newton",
             Method::NewtonPcg => "newton-pcg",
             Method::Dual { .. } => "dual",
@@ -67,7 +71,7 @@ impl Answer {
 
     /// `None` for the Newton methods.
     fn price_updates(&self) -> Option<usize> {
-        let is_dual = matches!(self.sheet.settings.method, Method::Dual { .. });
+        let is_dual = matches!(self.assembler.settings.method, Method::Dual { .. });
         self.found.report.history.last().map(|(updates, _)| *updates).filter(|_| is_dual)
     }
 
@@ -78,7 +82,7 @@ impl Answer {
         let steps = &self.found.report.steps;
         let sweeps: usize = steps.iter().map(|step| step.sweeps).sum();
         let iterations: usize = steps.iter().map(|step| step.cg_iterations).sum();
-        let inner = match (self.sheet.settings.method, iterations) {
+        let inner = match (self.assembler.settings.method, iterations) {
             (Method::NewtonPcg, _) => format!("{iterations} iterations of conjugate gradients"),
             (_, 0) => format!("{sweeps} sweeps of belief propagation"),
             _ => format!(
@@ -97,13 +101,13 @@ impl job::Answer for Answer {
 
     fn write(&self, _: &str, out: &mut dyn Write) -> io::Result<()> {
         use Cell::{Empty, Number, Text};
-        let (Self { sheet, found }, mut csv) = (self, CsvWriter::new(out));
+        let (Self { assembler, found }, mut csv) = (self, CsvWriter::new(out));
         csv.row(["kind", "name", "rate", "price", "load", "capacity"].map(Text))?;
-        for (name, rate) in sheet.flows.iter().zip(&found.rates) {
+        for (name, rate) in assembler.flows.iter().zip(&found.rates) {
             csv.row([Text("flow"), Text(name), Number(*rate), Empty, Empty, Empty])?;
         }
-        for (at, name) in sheet.links.iter().enumerate() {
-            let numbers = [found.prices[at], found.loads[at], sheet.capacities[at]].map(Number);
+        for (at, name) in assembler.links.iter().enumerate() {
+            let numbers = [found.prices[at], found.loads[at], assembler.capacities[at]].map(Number);
             csv.row([Text("link"), Text(name), Empty].into_iter().chain(numbers))?;
         }
         Ok(())
@@ -111,21 +115,21 @@ impl job::Answer for Answer {
 
     fn summary(&self) -> String {
         let Report { objective, gap, .. } = self.found.report;
-        let (effort, each) = (self.effort(), gap / self.sheet.flows.len() as f64);
+        let (effort, each) = (self.effort(), gap / self.assembler.flows.len() as f64);
         format!(
             "converged in {effort} to a utility of {objective:.6e}, with a gap of {each:.1e} a flow"
         )
     }
 
     fn attach(&self) -> Result<(), Exit> {
-        let Some(path) = &self.sheet.plot else { return Ok(()) };
-        let (flows, history) = (self.sheet.flows.len() as f64, &self.found.report.history);
+        let Some(path) = &self.assembler.plot else { return Ok(()) };
+        let (flows, history) = (self.assembler.flows.len() as f64, &self.found.report.history);
         let counted = if self.price_updates().is_some() { "price updates" } else { "Newton steps" };
         let plot = Convergence {
             method: self.method(),
             labels: [counted, "duality gap a flow"],
             errors: history.iter().map(|(iteration, gap)| (*iteration, gap / flows)).collect(),
-            tolerance: self.sheet.settings.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE),
+            tolerance: self.assembler.settings.tolerance.unwrap_or(Settings::DEFAULT_TOLERANCE),
         };
         fs::write(path, plot.draw())
             .map_err(|error| Exit::Other(format!("cannot write {}: {error}", path.display())))
@@ -134,7 +138,7 @@ impl job::Answer for Answer {
 
 impl Serialize for Answer {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { sheet, found: num::Answer { rates, prices, loads, report } } = self;
+        let Self { assembler, found: num::Answer { rates, prices, loads, report } } = self;
         let history = report.history.iter();
         let json = Json {
             method: self.method(),
@@ -145,9 +149,9 @@ impl Serialize for Answer {
             history: history
                 .map(|&(iteration, duality_gap)| Check { iteration, duality_gap })
                 .collect(),
-            rates: Named(&sheet.flows, rates),
-            prices: Named(&sheet.links, prices),
-            loads: Named(&sheet.links, loads),
+            rates: Named(&assembler.flows, rates),
+            prices: Named(&assembler.links, prices),
+            loads: Named(&assembler.links, loads),
         };
         json.serialize(serializer)
     }
