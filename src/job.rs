@@ -12,7 +12,7 @@ use std::time::Duration;
 use clap::Args;
 use gaussmesh_jobs::{Failed, Job};
 use gaussmesh_lab::Cluster;
-use gaussmesh_lab::job::plan::{self, Plan};
+use gaussmesh_lab::plan::job::{MAX_NODES as MAX_PLANNED_NODES, Plan};
 use gaussmesh_node::job::{Shard, Timeouts};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -115,7 +115,7 @@ impl Flags {
             note(format!("There are only {variables} variables, so each gets a node."));
         }
         let (most, what) = match (&self.plan, self.simulate) {
-            (Some(_), _) => (plan::MAX_NODES, "a plan"),
+            (Some(_), _) => (MAX_PLANNED_NODES, "a plan"),
             (None, true) => (MAX_SIMULATED_NODES, "the simulator"),
             (None, false) => return Ok(Cluster::admit(nodes).map(|()| nodes)?),
         };

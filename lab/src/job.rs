@@ -1,8 +1,10 @@
-//! The three ways to run a job's shards: as processes here, in the simulator, or elsewhere.
+//! Runs a job's shards on this machine: as processes, or in the simulator.
+//!
+//! [`crate::plan::job`] writes the files that run them elsewhere.
 
-pub mod plan;
 mod processes;
 mod simulated;
 
 pub use self::processes::run;
 pub use self::simulated::{Inline, simulate};
+pub use crate::compat::job_plan as plan;

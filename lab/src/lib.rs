@@ -6,6 +6,7 @@
 //! only.
 
 mod cluster;
+mod compat;
 pub mod demo;
 mod error;
 pub mod experiment;

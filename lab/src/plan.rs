@@ -1,8 +1,12 @@
-//! Turns a table of sensors into the files that deploy a node for each. It starts nothing.
+//! Writes the files that deploy nodes, and starts nothing.
+//!
+//! [`Plan`] deploys a node for each row of a table of sensors, and [`job::Plan`] one for each shard
+//! of a job.
 
 mod compose;
 mod hosts;
-pub(crate) mod machines;
+pub mod job;
+mod machines;
 mod text;
 
 use std::collections::HashMap;

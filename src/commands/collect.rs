@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use gaussmesh_formats::{Error, Placement, read_hosts};
 use gaussmesh_jobs::node_name;
-use gaussmesh_lab::job::plan::{ADDRESSES, COLLECTOR, KEY, SHEET};
+use gaussmesh_lab::plan::job::{ADDRESSES, COLLECTOR, JOB_FILE, KEY};
 use gaussmesh_node::job::Timeouts;
 use gaussmesh_node::job::runtime::Collection;
 use gaussmesh_node::{Peer, job_kinds};
@@ -51,9 +51,9 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     logging::start(&flags.logs);
     let inner = flags.directory.join(COLLECTOR);
     let folder = if inner.is_dir() { &inner } else { &flags.directory };
-    let record = Record::read(&folder.join(SHEET))?;
+    let record = Record::read(&folder.join(JOB_FILE))?;
     let unknown =
-        || Error::in_file(&folder.join(SHEET), "its job is from a newer gaussmesh; upgrade");
+        || Error::in_file(&folder.join(JOB_FILE), "its job is from a newer gaussmesh; upgrade");
     let (_, collect) =
         COLLECTORS.iter().find(|(name, _)| *name == record.kind).ok_or_else(unknown)?;
     collect(flags, folder, &record)
@@ -61,7 +61,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
 
 fn collect<A: Assembler>(flags: &Flags, folder: &Path, record: &Record) -> Result<(), Exit> {
     let assembler: A =
-        record.assembler().map_err(|cause| Error::in_file(&folder.join(SHEET), cause))?;
+        record.assembler().map_err(|cause| Error::in_file(&folder.join(JOB_FILE), cause))?;
     let output = flags.output.prepare(A::FORMATS)?;
     let (key, addresses) =
         (read_secret(&folder.join(KEY))?, addresses(flags, folder, record.nodes)?);

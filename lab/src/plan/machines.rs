@@ -7,16 +7,16 @@ use super::{Document, Host, Hosts, Plan, Setting};
 use crate::error::Error;
 
 const COORDINATOR_PORT: u16 = 7300;
-pub(crate) const NODE_PORT: u16 = 7400;
+pub(super) const NODE_PORT: u16 = 7400;
 
 /// A host with its port settled.
-pub(crate) struct Place {
+pub(super) struct Place {
     host: Host,
-    pub(crate) port: u16,
+    pub(super) port: u16,
 }
 
 impl Place {
-    pub(crate) fn address(&self) -> String {
+    pub(super) fn address(&self) -> String {
         format!("{}:{}", self.host.name, self.port)
     }
 }
@@ -80,7 +80,7 @@ impl Plan<'_> {
 
 /// Gives each node that names no port the first that is free on its host. The error is a node whose
 /// port is taken, and words that carry on from its name.
-pub(crate) fn settle(
+pub(super) fn settle(
     hosts: &[Host],
     coordinator: Option<&Place>,
 ) -> Result<Vec<Place>, (usize, String)> {
@@ -104,7 +104,7 @@ pub(crate) fn settle(
 }
 
 /// The wildcard that reaches all the `places`; or loopback, if they are all there.
-pub(crate) fn bind_address<'a>(places: impl IntoIterator<Item = &'a Place>) -> IpAddr {
+pub(super) fn bind_address<'a>(places: impl IntoIterator<Item = &'a Place>) -> IpAddr {
     let ips: HashSet<Option<IpAddr>> = places.into_iter().map(|place| place.host.ip()).collect();
     match Vec::from_iter(&ips)[..] {
         [&Some(ip)] if ip.is_loopback() => ip,
@@ -129,6 +129,6 @@ fn document(label: &str, place: Option<&Place>, settings: &[Setting]) -> Documen
     Document { name: format!("{label}.toml"), text }
 }
 
-pub(crate) fn lines(settings: &[Setting]) -> String {
+pub(super) fn lines(settings: &[Setting]) -> String {
     settings.iter().map(|(key, value)| format!("{key} = {value}\n")).collect()
 }

@@ -11,14 +11,14 @@ use gaussmesh_jobs::node_name;
 use gaussmesh_node::job::Shard;
 use gaussmesh_proto::ClusterKey;
 
+use super::Host;
+use super::machines::{NODE_PORT, Place, bind_address, lines, settle};
 use crate::error::{Error, system};
-use crate::plan::Host;
-use crate::plan::machines::{NODE_PORT, Place, bind_address, lines, settle};
 
 /// The collector's folder.
 pub const COLLECTOR: &str = "collect";
 /// In it, what turns the nodes' parts into an answer.
-pub const SHEET: &str = "job";
+pub const JOB_FILE: &str = "job";
 /// In it too, a table of each node's name and address.
 pub const ADDRESSES: &str = "nodes.csv";
 /// In every folder, the key.
@@ -30,7 +30,7 @@ pub const MAX_NODES: usize = 1000;
 pub struct Plan<'a> {
     /// By rank.
     pub shards: &'a [Shard],
-    /// The bytes of the file [`SHEET`].
+    /// The bytes of the file [`JOB_FILE`].
     pub sheet: &'a [u8],
     /// The nodes take turns over these. `{n}` in one is the node's number.
     pub hosts: &'a [String],
@@ -89,7 +89,7 @@ impl Plan<'_> {
             )?;
             addresses += &format!("{},{}\n", shard.name(), place.address());
         }
-        folder(COLLECTOR, [(SHEET, self.sheet), (ADDRESSES, addresses.as_bytes())])?;
+        folder(COLLECTOR, [(JOB_FILE, self.sheet), (ADDRESSES, addresses.as_bytes())])?;
         let owner = fs::metadata(directory.join(COLLECTOR))?;
         fs::write(
             directory.join("compose.yaml"),
@@ -126,7 +126,7 @@ impl Plan<'_> {
                 "  {name}:\n    <<: *confined\n    volumes: [\"./{name}:/job:ro\"]\n    command:\n{words}{peers}"
             )
         };
-        let mut text = include_str!("compose.yaml").replace("{user}", user);
+        let mut text = include_str!("job/preamble.yaml").replace("{user}", user);
         let node =
             format!("node --config=/job/node.toml --key=/job/{KEY} --listen=0.0.0.0:{NODE_PORT}");
         text.extend(
