@@ -36,7 +36,7 @@ impl Client {
 
     /// The body at `path`, which must exist.
     pub(crate) fn get(&self, path: &str) -> Result<String, Exit> {
-        self.find(path)?.ok_or_else(|| self.stranger())
+        self.find(path)?.ok_or_else(|| self.not_a_daemon())
     }
 
     /// The body at `path`, or `None` if there is no such route.
@@ -57,7 +57,7 @@ impl Client {
         }
     }
 
-    pub(crate) fn stranger(&self) -> Exit {
+    pub(crate) fn not_a_daemon(&self) -> Exit {
         Exit::Other(format!("{} answers, but not like a gaussmesh daemon", self.base))
     }
 }

@@ -22,7 +22,7 @@ mod validate;
 use clap::{ArgMatches, Subcommand};
 
 use crate::exit::Exit;
-use crate::layers;
+use crate::settings;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -51,10 +51,10 @@ pub(crate) enum Command {
     /// Make a cluster key
     Keygen(keygen::Flags),
     /// Run a node: a sensor, or a shard of a planned job
-    #[command(after_help = layers::HELP)]
+    #[command(after_help = settings::HELP)]
     Node(Box<node::Flags>),
     /// Introduce nodes to each other, and watch them
-    #[command(after_help = layers::HELP)]
+    #[command(after_help = settings::HELP)]
     Coordinator(Box<coordinator::Flags>),
     /// Show what a coordinator or a node sees
     Status(status::Flags),

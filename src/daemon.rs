@@ -72,7 +72,7 @@ pub(crate) fn read_secret<T: std::str::FromStr<Err: std::fmt::Display>>(
     Ok(secret)
 }
 
-pub(crate) fn warn_of_strays(variables: &[String]) {
+pub(crate) fn warn_of_unknown_variables(variables: &[String]) {
     if !variables.is_empty() {
         warn!("ignoring variables that match no flag of this command: {}", variables.join(", "));
     }
@@ -85,7 +85,7 @@ pub(crate) fn block_on<T>(daemon: impl Future<Output = Result<T, Exit>>) -> Resu
 
 /// The same for one of many nodes that share a few cores. Before it sleeps it lets the others run,
 /// so that it finds more of their updates waiting and answers them all at once.
-pub(crate) fn block_on_in_crowd<T>(
+pub(crate) fn block_on_yielding<T>(
     daemon: impl Future<Output = Result<T, Exit>>,
 ) -> Result<T, Exit> {
     run_on(Builder::new_current_thread().on_thread_park(std::thread::yield_now), daemon)

@@ -56,7 +56,7 @@ pub(crate) trait Answer: Serialize {
     fn summary(&self) -> String;
 
     /// Writes any further files, with or without an answer.
-    fn attach(&self) -> Result<(), Exit> {
+    fn write_extra_files(&self) -> Result<(), Exit> {
         Ok(())
     }
 }
@@ -91,7 +91,7 @@ pub(crate) struct Flags {
 
 impl Flags {
     /// Refuses to write the answer over one of these `inputs`.
-    pub(crate) fn spare(&self, inputs: &[Option<&Path>]) -> Result<(), Exit> {
+    pub(crate) fn refuse_to_overwrite(&self, inputs: &[Option<&Path>]) -> Result<(), Exit> {
         let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
         let out = self.output.out.as_deref().and_then(real);
         match inputs.iter().flatten().find(|input| out.is_some() && real(input) == out) {
@@ -117,7 +117,7 @@ impl Flags {
         let (most, what) = match (&self.plan, self.simulate) {
             (Some(_), _) => (MAX_PLANNED_NODES, "a plan"),
             (None, true) => (MAX_SIMULATED_NODES, "the simulator"),
-            (None, false) => return Ok(Cluster::admit(nodes).map(|()| nodes)?),
+            (None, false) => return Ok(Cluster::check_size(nodes).map(|()| nodes)?),
         };
         let refusal = || Exit::Usage(format!("--nodes {nodes}: {what} takes at most {most}"));
         if nodes <= most { Ok(nodes) } else { Err(refusal()) }

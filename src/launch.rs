@@ -20,7 +20,7 @@ pub(crate) fn mesh(simulate: bool, nodes: usize) -> Result<Box<dyn Mesh>, Exit> 
     if simulate {
         return Ok(Box::new(Simulator::new(Conditions::default(), 0)));
     }
-    Cluster::admit(nodes)?;
+    Cluster::check_size(nodes)?;
     Ok(Box::new(Cluster::new(program()?, Conditions::default(), 0)?))
 }
 

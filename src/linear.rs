@@ -27,7 +27,7 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "FILE")]
     initial: Option<PathBuf>,
     /// The share of each old message to keep, from 0 to below 1 [default: 0]
-    #[arg(long, value_name = "D", value_parser = parse::share, allow_hyphen_values = true)]
+    #[arg(long, value_name = "D", value_parser = parse::fraction, allow_hyphen_values = true)]
     damping: Option<f64>,
     /// Pass messages in lockstep, and check the residual after every round, as the papers count
     #[arg(long)]

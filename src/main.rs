@@ -8,11 +8,11 @@ mod exit;
 mod job;
 mod json;
 mod launch;
-mod layers;
 mod linear;
 mod logging;
 mod parse;
 mod sensors;
+mod settings;
 mod table;
 
 use std::process::ExitCode;
@@ -32,11 +32,11 @@ struct Cli {
 fn main() -> ExitCode {
     let matches = Cli::command().get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    exit::report(commands::run(cli.command, innermost(&matches), Cli::command))
+    exit::report(commands::run(cli.command, subcommand_matches(&matches), Cli::command))
 }
 
-fn innermost(matches: &ArgMatches) -> &ArgMatches {
-    matches.subcommand().map_or(matches, |(_, inner)| innermost(inner))
+fn subcommand_matches(matches: &ArgMatches) -> &ArgMatches {
+    matches.subcommand().map_or(matches, |(_, inner)| subcommand_matches(inner))
 }
 
 #[test]

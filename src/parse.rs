@@ -23,14 +23,14 @@ pub(crate) fn positive(text: &str) -> Result<f64, String> {
 }
 
 /// From 0 to below 1.
-pub(crate) fn share(text: &str) -> Result<f64, String> {
-    let share = Some(value(text)?).filter(|share| (0.0..1.0).contains(share));
-    share.ok_or_else(|| "it must be at least 0, and below 1".into())
+pub(crate) fn fraction(text: &str) -> Result<f64, String> {
+    let fraction = Some(value(text)?).filter(|fraction| (0.0..1.0).contains(fraction));
+    fraction.ok_or_else(|| "it must be at least 0, and below 1".into())
 }
 
 /// Between 0 and 1.
-pub(crate) fn proper_share(text: &str) -> Result<f64, String> {
-    positive(text).and_then(|_| share(text))
+pub(crate) fn positive_fraction(text: &str) -> Result<f64, String> {
+    positive(text).and_then(|_| fraction(text))
 }
 
 pub(crate) fn sigma(text: &str) -> Result<f64, String> {

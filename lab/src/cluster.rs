@@ -43,7 +43,7 @@ pub struct Cluster {
 
 impl Cluster {
     /// Refuses more `nodes` than can run at a time.
-    pub fn admit(nodes: usize) -> Result<(), Error> {
+    pub fn check_size(nodes: usize) -> Result<(), Error> {
         let refusal = || {
             format!(
                 "{nodes} nodes are too many to run as processes (at most {MAX_PROCESSES}); use --simulate"
@@ -107,7 +107,7 @@ impl Mesh for Cluster {
     fn start(&mut self, config: Config) -> Result<Address, Error> {
         let id = config.id.clone();
         config.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
-        Self::admit(self.children.count() + 1)?;
+        Self::check_size(self.children.count() + 1)?;
         if self.hosts.contains_key(&id) {
             // Its last process may still hold the port and the state directory.
             self.children.wait_for_stopped();

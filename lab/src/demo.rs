@@ -20,7 +20,7 @@ const ROWS: usize = 3;
 const SPACING: f64 = 10.0;
 const SIGMA: f64 = 0.5;
 /// How long one step may take.
-const PATIENCE: Duration = Duration::from_secs(60);
+const STEP_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// What one step cost, and how well it ended.
 #[derive(Clone, Copy, Debug)]
@@ -109,12 +109,13 @@ impl<'a> Demo<'a> {
     /// Waits until the mesh has dealt with the last event, and measures what that took.
     pub fn measure(&mut self) -> Result<Measurement, Error> {
         let (ids, model) = (self.ids(), self.model());
-        self.mesh.await_links(&ids, &model.degrees(), PATIENCE)?;
-        let proof = prove(self.mesh, &ids, &model.components(), Some(Instant::now() + PATIENCE))?;
+        self.mesh.await_links(&ids, &model.degrees(), STEP_TIMEOUT)?;
+        let proof =
+            prove(self.mesh, &ids, &model.components(), Some(Instant::now() + STEP_TIMEOUT))?;
         let time = self.mesh.elapsed() - self.last_event;
         // The proof can come before the last updates, which belong to this step's cost too.
         let start = self.mesh.elapsed();
-        while self.mesh.elapsed() - start < PATIENCE
+        while self.mesh.elapsed() - start < STEP_TIMEOUT
             && !self.mesh.sample(&ids)?.iter().all(|sample| sample.quiet)
         {
             self.mesh.pass(Duration::from_millis(10));
@@ -132,7 +133,7 @@ impl<'a> Demo<'a> {
     /// Makes every node forget its messages, and measures solving the same field from nothing.
     pub fn measure_cold_start(&mut self) -> Result<Measurement, Error> {
         let ids = self.ids();
-        self.mesh.await_links(&ids, &self.model().degrees(), PATIENCE)?;
+        self.mesh.await_links(&ids, &self.model().degrees(), STEP_TIMEOUT)?;
         self.mesh.suspend(&ids, Duration::from_millis(300))?;
         self.count_updates()?;
         self.last_event = self.mesh.elapsed();
@@ -141,7 +142,7 @@ impl<'a> Demo<'a> {
     }
 
     /// Keeps the field alive: the weather drifts, and now and then a node goes or comes back.
-    pub fn wander(&mut self) -> Result<std::convert::Infallible, Error> {
+    pub fn run_forever(&mut self) -> Result<std::convert::Infallible, Error> {
         loop {
             for _ in 0..6 {
                 self.mesh.pass(Duration::from_secs(2));

@@ -4,13 +4,14 @@
 //! |---|---|
 //! | read the file, and expand its sweep | `scenario` |
 //! | work out what each event does to nodes, links and readings | `world` |
-//! | make a mesh follow the world | `stage` |
+//! | make a mesh follow the world | `driver` |
 //! | time the events, and watch the mesh recover | `runner`, with `reference` and `record` |
 //! | write tables, matrices and the report | `output` |
 //!
 //! The world never depends on the mesh. So every algorithm meets the same events, on processes and
 //! in the simulator, and a rehearsal without a mesh finds a scenario's faults before a node starts.
 
+mod driver;
 mod map;
 mod output;
 mod record;
@@ -18,7 +19,6 @@ mod reference;
 mod results;
 mod runner;
 mod scenario;
-mod stage;
 mod world;
 
 use std::path::{Path, PathBuf};
@@ -74,9 +74,9 @@ impl Experiment {
         for (variant, seed) in study.runs() {
             let scenario = &study.variants[variant].scenario;
             let (world, mut remarks) = World::new(scenario, seed)?;
-            let most_nodes = world.rehearse(scenario)?;
+            let most_nodes = world.dry_run(scenario)?;
             if platform != Platform::Simulator {
-                Cluster::admit(most_nodes)?;
+                Cluster::check_size(most_nodes)?;
                 if scenario.schedule == Schedule::Synchronous {
                     remarks.push(
                         "processes share no clock, so their rounds drift and are not counted; \
@@ -103,22 +103,22 @@ impl Experiment {
 
     /// Makes every run. One that finds no answer is a result too, and does not stop the others.
     pub fn run(self, watcher: &mut dyn FnMut(Progress<'_>)) -> Result<Results, Error> {
-        let (mut runs, mut portrait) = (Vec::new(), None);
+        let (mut runs, mut snapshot) = (Vec::new(), None);
         for (variant, seed) in self.study.runs() {
             let scenario = &self.study.variants[variant].scenario;
             let mut mesh = self.platform.mesh(scenario, seed)?;
             let run = Run::new(variant, &self.study.variants[variant], seed);
-            let (run, its_portrait) = Runner::new(scenario, &mut *mesh, run, watcher)?.run()?;
+            let (run, its_snapshot) = Runner::new(scenario, &mut *mesh, run, watcher)?.run()?;
             watcher(Progress::RunEnded(&run));
             runs.push(run);
-            portrait.get_or_insert(its_portrait);
+            snapshot.get_or_insert(its_snapshot);
         }
         Ok(Results {
             study: self.study,
             is_simulated: self.platform == Platform::Simulator,
             notes: self.notes,
             runs,
-            portrait: portrait.expect("a study has a run"),
+            snapshot: snapshot.expect("a study has a run"),
         })
     }
 }

@@ -17,7 +17,7 @@ use crate::proof::{Proof, prove};
 /// The launcher sees a child die by itself, so the nodes need not mistake a busy machine for that.
 const FAILURE_TIMEOUT: Duration = Duration::from_secs(60);
 /// How long the links may take to come up.
-const LINK_PATIENCE: Duration = Duration::from_secs(120);
+const LINK_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// What all the nodes of a field share.
 #[derive(Clone, Copy, Debug)]
@@ -110,9 +110,9 @@ impl Field {
             };
             addresses.push(mesh.start(config)?);
         }
-        let patience = deadline
-            .map_or(LINK_PATIENCE, |deadline| deadline.saturating_duration_since(Instant::now()));
-        mesh.await_links(&self.ids, &self.model.degrees(), patience)
+        let timeout = deadline
+            .map_or(LINK_TIMEOUT, |deadline| deadline.saturating_duration_since(Instant::now()));
+        mesh.await_links(&self.ids, &self.model.degrees(), timeout)
     }
 
     /// Gives each listed sensor its value and the others none, and has the mesh prove the result.

@@ -6,5 +6,5 @@ mod processes;
 mod simulated;
 
 pub use self::processes::run;
-pub use self::simulated::{Inline, simulate};
-pub use crate::compat::job_plan as plan;
+pub use self::simulated::{InlineWorker, simulate};
+pub use crate::compat::{Inline, job_plan as plan};

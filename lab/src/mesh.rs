@@ -65,12 +65,12 @@ pub trait Mesh {
         samples.collect()
     }
 
-    /// Runs until each node has as many links as `degrees` says, or `patience` runs out.
+    /// Runs until each node has as many links as `degrees` says, or `timeout` runs out.
     fn await_links(
         &mut self,
         ids: &[NodeId],
         degrees: &[usize],
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<(), Error> {
         let start = self.elapsed();
         loop {
@@ -80,7 +80,7 @@ pub trait Mesh {
             else {
                 return Ok(());
             };
-            if self.elapsed() - start > patience {
+            if self.elapsed() - start > timeout {
                 let (id, links, degree) = (&ids[at], samples[at].links, degrees[at]);
                 return Err(Error::NoAnswer(
                     Failure::TimedOut,

@@ -23,7 +23,7 @@ pub(crate) struct Flags {
     #[arg(long)]
     json: bool,
     /// The accuracy that the round bound is for
-    #[arg(long, value_name = "T", default_value = "1e-8", value_parser = parse::proper_share)]
+    #[arg(long, value_name = "T", default_value = "1e-8", value_parser = parse::positive_fraction)]
     tolerance: f64,
 }
 

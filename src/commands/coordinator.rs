@@ -11,7 +11,7 @@ use gaussmesh_proto::wire::Settings;
 use gaussmesh_solver::{Algorithm, LinkRule, Radius};
 
 use crate::exit::Exit;
-use crate::{daemon, layers, logging, parse};
+use crate::{daemon, logging, parse, settings};
 
 #[derive(Args)]
 pub(crate) struct Flags {
@@ -55,9 +55,9 @@ pub(crate) fn run(matches: &ArgMatches) -> Result<(), Exit> {
 
 /// Gathers and checks every setting, and starts the log.
 pub(crate) fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
-    let (flags, strays) = layers::load::<Flags>(matches)?;
+    let (flags, unknown_variables) = settings::load::<Flags>(matches)?;
     logging::start(&flags.logs);
-    daemon::warn_of_strays(&strays);
+    daemon::warn_of_unknown_variables(&unknown_variables);
     let Flags { listen, radius, coupling, algorithm, tolerance, failure_timeout, .. } = flags;
     let rule = radius.map(|radius| LinkRule::new(radius, coupling)).transpose()?;
     Ok(Options {

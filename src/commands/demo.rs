@@ -85,7 +85,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
 
     if let Some(address) = dashboard {
         writeln!(out, "\nThe mesh keeps running at http://{address}/ until you press Ctrl-C.")?;
-        demo.wander()?;
+        demo.run_forever()?;
     }
     Ok(())
 }

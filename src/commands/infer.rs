@@ -24,7 +24,7 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "T", value_parser = parse::positive)]
     tolerance: Option<f64>,
     /// The share of each old message to keep, from 0 to below 1 [default: 0.5 for bp, 0.8 for gbp]
-    #[arg(long, value_name = "D", value_parser = parse::share, allow_hyphen_values = true)]
+    #[arg(long, value_name = "D", value_parser = parse::fraction, allow_hyphen_values = true)]
     damping: Option<f64>,
     /// End each inner loop of CCCP after this many sweeps, as the paper does [default: when it has converged]
     #[arg(long, value_name = "N", value_parser = parse::count)]
@@ -55,7 +55,7 @@ enum Method {
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let (options, nodes) = (flags.options()?, flags.job.nodes()?);
-    flags.job.spare(&flags.source.files())?;
+    flags.job.refuse_to_overwrite(&flags.source.files())?;
     let (model, evidence) = flags.source.load()?;
     let (shards, assembly) = model
         .cut(&evidence, options, nodes)

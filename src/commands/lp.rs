@@ -22,7 +22,7 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "NAME", default_value = "primal-dual", ignore_case = true)]
     method: Method,
     /// The violation of a row, and the relative duality gap, to reach
-    #[arg(long, value_name = "T", default_value = "1e-8", value_parser = parse::proper_share)]
+    #[arg(long, value_name = "T", default_value = "1e-8", value_parser = parse::positive_fraction)]
     tolerance: f64,
     /// Let integer and semi-continuous variables take any value within their bounds
     #[arg(long)]
@@ -49,7 +49,7 @@ enum Method {
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let nodes = flags.job.nodes()?;
-    flags.job.spare(&[Some(&flags.model)])?;
+    flags.job.refuse_to_overwrite(&[Some(&flags.model)])?;
     let mps = read_mps(&flags.model)?;
     if !flags.relax {
         require_continuity(&flags.model, &mps)?;
@@ -71,7 +71,7 @@ fn require_continuity(path: &Path, Mps { columns, discrete, .. }: &Mps) -> Resul
     if discrete.is_empty() {
         return Ok(());
     }
-    let names = some_of(discrete.iter().map(|column| &columns[*column]));
+    let names = list_first_few(discrete.iter().map(|column| &columns[*column]));
     let cause = format!(
         "a linear program has no integer or semi-continuous variables, but this has {names}; \
          give --relax to let them take any value within their bounds"
@@ -80,7 +80,7 @@ fn require_continuity(path: &Path, Mps { columns, discrete, .. }: &Mps) -> Resul
 }
 
 /// The first few names, and a count of the rest.
-fn some_of<'a>(mut names: impl Iterator<Item = &'a String>) -> String {
+fn list_first_few<'a>(mut names: impl Iterator<Item = &'a String>) -> String {
     const SHOWN: usize = 4;
     let shown: Vec<String> = names.by_ref().take(SHOWN).map(|name| format!("{name:?}")).collect();
     match names.count() {

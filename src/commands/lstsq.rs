@@ -32,12 +32,12 @@ pub(crate) struct Flags {
         ignore_case = true,
         help_heading = "Schemes"
     )]
-    scheme: Route,
+    scheme: SchemeName,
     /// The loading of the diagonal [default: about the least that guarantees convergence]
     #[arg(long, value_name = "A", value_parser = parse::positive, allow_hyphen_values = true, help_heading = "Schemes")]
     alpha: Option<f64>,
     /// The share of its own residual that an inner loop may leave [default: 0.01]
-    #[arg(long, value_name = "T", value_parser = parse::proper_share, help_heading = "Schemes")]
+    #[arg(long, value_name = "T", value_parser = parse::positive_fraction, help_heading = "Schemes")]
     inner_tolerance: Option<f64>,
     /// Keep to the paper's outer loop, however slow, rather than turn it into conjugate gradients
     #[arg(long, help_heading = "Schemes")]
@@ -47,7 +47,7 @@ pub(crate) struct Flags {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Route {
+enum SchemeName {
     /// Conjugate gradients on the normal equations, the fastest; or 1, if a flag asks for a scheme
     Auto,
     /// Diagonal loading of AᵀA
@@ -60,7 +60,7 @@ enum Route {
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let options = Options { loading: loading(flags)?, tolerance: flags.linear.tolerance };
-    flags.job.spare(&[Some(&flags.matrix), flags.rhs.as_deref()])?;
+    flags.job.refuse_to_overwrite(&[Some(&flags.matrix), flags.rhs.as_deref()])?;
     let matrix = read_matrix(&flags.matrix)?;
     require_range(&flags.matrix, &matrix)?;
     let rhs = linear::rhs(flags.rhs.as_deref(), matrix.height())?;
@@ -89,11 +89,13 @@ fn require_range(path: &Path, matrix: &Sparse) -> Result<(), Error> {
 
 fn loading(flags: &Flags) -> Result<Option<Loading>, Exit> {
     let Flags { scheme, alpha, inner_tolerance, no_acceleration, .. } = *flags;
-    let is_asked =
-        scheme != Route::Auto || alpha.is_some() || inner_tolerance.is_some() || no_acceleration;
+    let is_asked = scheme != SchemeName::Auto
+        || alpha.is_some()
+        || inner_tolerance.is_some()
+        || no_acceleration;
     let schedule = flags.linear.schedule(is_asked.then_some(Algorithm::MinSum))?;
     Ok(schedule.map(|schedule| Loading {
-        scheme: if scheme == Route::Two { Scheme::Augmented } else { Scheme::DiagonalLoading },
+        scheme: if scheme == SchemeName::Two { Scheme::Augmented } else { Scheme::DiagonalLoading },
         schedule,
         alpha,
         inner_tolerance: inner_tolerance.unwrap_or(INNER_TOLERANCE),

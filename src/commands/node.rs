@@ -16,7 +16,7 @@ use gaussmesh_solver::{Algorithm, Loss, Position};
 use tracing::{info, warn};
 
 use crate::exit::Exit;
-use crate::{daemon, layers, logging, parse};
+use crate::{daemon, logging, parse, settings};
 
 #[derive(Args)]
 pub(crate) struct Flags {
@@ -110,19 +110,19 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
         return daemon::block_on(async { Ok(job::runtime::supervised::run().await?) });
     } else if flags.supervised {
         let run = async { Ok(supervised::run(daemon::stop_signal()?).await?) };
-        return part(daemon::block_on_in_crowd(run)?);
+        return report_exit(daemon::block_on_yielding(run)?);
     }
     let role = configure(matches)?;
     daemon::block_on(async {
         let stop = daemon::stop_signal()?;
         match role {
-            Role::Sensor(options) => part(Daemon::start(*options).await?.run(stop).await),
+            Role::Sensor(options) => report_exit(Daemon::start(*options).await?.run(stop).await),
             Role::Shard(options) => Ok(job::runtime::run(*options, stop).await??),
         }
     })
 }
 
-fn part(exit_reason: ExitReason) -> Result<(), Exit> {
+fn report_exit(exit_reason: ExitReason) -> Result<(), Exit> {
     if exit_reason == ExitReason::Displaced {
         return Err(Exit::usage(
             "another live process has taken this node's name; give each node its own --id",
@@ -146,9 +146,9 @@ pub(crate) fn validate(matches: &ArgMatches) -> Result<(String, SocketAddr), Exi
 
 /// Gathers and checks every setting, and starts the log.
 fn configure(matches: &ArgMatches) -> Result<Role, Exit> {
-    let (flags, strays) = layers::load::<Flags>(matches)?;
+    let (flags, unknown_variables) = settings::load::<Flags>(matches)?;
     logging::start(&flags.logs);
-    daemon::warn_of_strays(&strays);
+    daemon::warn_of_unknown_variables(&unknown_variables);
     let Some((shard, addresses)) = flags.job.load(&flags.peer)? else {
         return Ok(Role::Sensor(Box::new(sensor(flags)?)));
     };

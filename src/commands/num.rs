@@ -51,7 +51,7 @@ enum MethodName {
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let settings = Settings { method: flags.method()?, tolerance: flags.tolerance };
     let nodes = flags.job.nodes()?;
-    flags.job.spare(&flags.input.files())?;
+    flags.job.refuse_to_overwrite(&flags.input.files())?;
     flags.plot.as_deref().map_or(Ok(()), check_plot)?;
     let problem = flags.input.problem()?;
     require_concavity(&problem, settings.method)?;

@@ -31,7 +31,7 @@ pub(crate) struct Flags {
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let schedule = flags.linear.schedule(None)?;
-    flags.job.spare(&[Some(&flags.matrix), flags.rhs.as_deref()])?;
+    flags.job.refuse_to_overwrite(&[Some(&flags.matrix), flags.rhs.as_deref()])?;
     let matrix = read_matrix(&flags.matrix)?;
     require_symmetry(&flags.matrix, &matrix)?;
     let rhs = linear::rhs(flags.rhs.as_deref(), matrix.height())?;

@@ -59,7 +59,7 @@ fn page(client: &Client, json: bool) -> Result<String, Exit> {
             (serde_json::from_str(&body).map(|node| of_node(&node)).or_else(of_worker), body)
         })?,
     };
-    page.map(|page| if json { body } else { page }).map_err(|_| client.stranger())
+    page.map(|page| if json { body } else { page }).map_err(|_| client.not_a_daemon())
 }
 
 fn of_cluster(cluster: &Cluster) -> String {

@@ -113,7 +113,7 @@ impl Output<'_> {
             })?;
         }
         let printed = self.printed.map_or(Ok(()), |format| write(format, &mut io::stdout().lock()));
-        summary.details.map_or(Ok(()), Answer::attach)?;
+        summary.details.map_or(Ok(()), Answer::write_extra_files)?;
         if let Some(Failed { failure, reason }) = failed.cloned() {
             return Err(Exit::NoAnswer(failure, reason));
         }

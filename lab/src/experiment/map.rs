@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::reference::Reference;
-use super::world::{Spot, Terrain, World};
+use super::world::{Environment, Spot, World};
 
 /// Of the nodes of one kind, one is kept in each cell of a raster this wide.
 const RASTER: f64 = 64.0;
@@ -22,10 +22,11 @@ pub(super) struct Map {
 
 impl Map {
     pub(super) fn new(world: &World, reference: &Reference, woken: &[bool]) -> Self {
-        let [low, high] = Terrain::corners_of(world.sites.iter().map(|site| site.spot));
+        let [low, high] = Environment::corners_of(world.sites.iter().map(|site| site.spot));
         let middle = [0, 1].map(|axis| low[axis].midpoint(high[axis]));
         // Degrees of longitude shrink towards the poles.
-        let scale = [if world.terrain.is_globe { middle[1].to_radians().cos() } else { 1.0 }, 1.0];
+        let scale =
+            [if world.environment.is_globe { middle[1].to_radians().cos() } else { 1.0 }, 1.0];
         let [width, height] = [0, 1].map(|axis| (high[axis] - low[axis]) * scale[axis]);
         let extent = width.max(height).max(f64::MIN_POSITIVE);
         let spot = |node: usize| {

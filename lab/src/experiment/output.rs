@@ -41,8 +41,8 @@ impl Results {
         save("summary.json", &|out| summary::write(self, out))?;
         save("phases.csv", &|out| tables::phases(self, out))?;
         save("trace.csv", &|out| tables::trace(self, out))?;
-        save("nodes.csv", &|out| tables::nodes(&self.portrait, out))?;
-        let system = matrices::System::new(&self.portrait);
+        save("nodes.csv", &|out| tables::nodes(&self.snapshot, out))?;
+        let system = matrices::System::new(&self.snapshot);
         save("J.mtx", &|out| system.write_matrix(out))?;
         save("h.mtx", &|out| system.write_right_side(out))?;
         save("x.mtx", &|out| system.write_estimates(out))?;

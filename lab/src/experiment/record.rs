@@ -97,7 +97,7 @@ pub(super) struct Point {
 
 /// What is kept of the first run alone, since it grows with the nodes.
 #[derive(Debug)]
-pub(super) struct Portrait {
+pub(super) struct Snapshot {
     /// Each with the number of its phase.
     pub(super) maps: Vec<(usize, Map)>,
     /// The last model, and where its nodes stood and what they made of it.

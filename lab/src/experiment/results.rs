@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::record::{Phase, Portrait, Run};
+use super::record::{Phase, Run, Snapshot};
 use super::scenario::Study;
 use crate::Failure;
 
@@ -13,7 +13,7 @@ pub struct Results {
     pub(super) is_simulated: bool,
     pub(super) notes: Vec<String>,
     pub(super) runs: Vec<Run>,
-    pub(super) portrait: Portrait,
+    pub(super) snapshot: Snapshot,
 }
 
 /// What one event cost one variant, over all its repeats and seeds.

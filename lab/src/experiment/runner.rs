@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 use gaussmesh_node::Sample;
 use gaussmesh_proto::Traffic;
 
+use super::driver::MeshDriver;
 use super::map::Map;
-use super::record::{Phase, Point, Portrait, Run, thin};
+use super::record::{Phase, Point, Run, Snapshot, thin};
 use super::reference::Reference;
-use super::scenario::{Event, Fault, Restart, Scenario, Schedule, When};
-use super::stage::Stage;
+use super::scenario::{Event, Restart, Scenario, ScenarioError, Schedule, When};
 use super::world::World;
 use crate::{Error, Failure, Mesh, prove};
 
@@ -50,7 +50,7 @@ pub(super) struct Runner<'a> {
     scenario: &'a Scenario,
     watcher: &'a mut dyn FnMut(Progress<'_>),
     world: World,
-    stage: Stage<'a>,
+    driver: MeshDriver<'a>,
     reference: Reference,
     run: Run,
     maps: Vec<(usize, Map)>,
@@ -79,7 +79,7 @@ impl<'a> Runner<'a> {
             scenario,
             watcher,
             world: World::new(scenario, run.seed)?.0,
-            stage: Stage::new(mesh, scenario),
+            driver: MeshDriver::new(mesh, scenario),
             reference: Reference::default(),
             run,
             maps: Vec::new(),
@@ -94,7 +94,7 @@ impl<'a> Runner<'a> {
         })
     }
 
-    pub(super) fn run(mut self) -> Result<(Run, Portrait), Error> {
+    pub(super) fn run(mut self) -> Result<(Run, Snapshot), Error> {
         match self.play() {
             Err(Error::NoAnswer(failure, reason)) => {
                 self.run.failure = Some((failure, format!("{}: {reason}", self.phase.event)));
@@ -103,15 +103,15 @@ impl<'a> Runner<'a> {
             outcome => outcome?,
         }
         self.end_phase();
-        self.run.processes = self.stage.mesh.processes();
-        let portrait = Portrait {
+        self.run.processes = self.driver.mesh.processes();
+        let snapshot = Snapshot {
             maps: self.maps,
             spots: self.reference.nodes.iter().map(|node| self.world.sites[*node].spot).collect(),
-            is_globe: self.world.terrain.is_globe,
+            is_globe: self.world.environment.is_globe,
             estimates: self.samples.iter().map(|sample| sample.estimate).collect(),
             reference: self.reference,
         };
-        Ok((self.run, portrait))
+        Ok((self.run, snapshot))
     }
 
     fn play(&mut self) -> Result<(), Error> {
@@ -130,12 +130,12 @@ impl<'a> Runner<'a> {
 
     /// The clock and the counts start once the links are up, so that all nodes begin together.
     fn start_cold(&mut self) -> Result<(), Error> {
-        self.stage.assemble(&self.world)?;
+        self.driver.start_mesh(&self.world)?;
         self.reference.update(&self.world)?;
         let Reference { nodes, ids, degrees, .. } = &self.reference;
-        let linked = self.stage.mesh.await_links(ids, degrees, self.scenario.timeout);
-        self.stage.follow(&self.world)?;
-        self.stage.sample(nodes, ids)?;
+        let linked = self.driver.mesh.await_links(ids, degrees, self.scenario.timeout);
+        self.driver.sync(&self.world)?;
+        self.driver.sample(nodes, ids)?;
         self.origin = self.now();
         self.begin_phase(0, "cold start");
         linked?;
@@ -143,16 +143,16 @@ impl<'a> Runner<'a> {
     }
 
     fn perform(&mut self, number: usize, event: &Event) -> Result<(), Error> {
-        let located = |fault: Fault| fault.in_file(&self.scenario.path);
-        let mut current = self.world.begin(event).map_err(located)?;
+        let located = |fault: ScenarioError| fault.in_file(&self.scenario.path);
+        let mut active = self.world.begin(event).map_err(located)?;
         self.begin_phase(number, &event.name);
         self.change()?;
-        let Some(flux) = &event.flux else { return Ok(()) };
-        for step in 1..=flux.steps {
+        let Some(dynamics) = &event.dynamics else { return Ok(()) };
+        for step in 1..=dynamics.steps {
             // Under churn the links may never all be up, so a cold restart does not wait for them.
-            self.stage.resume()?;
-            self.watch_until(self.began + flux.step * step)?;
-            current.advance(&mut self.world).map_err(located)?;
+            self.driver.resume()?;
+            self.watch_until(self.began + dynamics.step * step)?;
+            active.advance(&mut self.world).map_err(located)?;
             self.change()?;
         }
         Ok(())
@@ -162,9 +162,9 @@ impl<'a> Runner<'a> {
     fn change(&mut self) -> Result<(), Error> {
         self.reference.update(&self.world)?;
         if self.scenario.restart == Restart::Cold {
-            self.stage.suspend()?;
+            self.driver.suspend()?;
         }
-        self.stage.follow(&self.world)?;
+        self.driver.sync(&self.world)?;
         (self.changed, self.resting_since) = (self.now(), None);
         self.observe()
     }
@@ -172,7 +172,7 @@ impl<'a> Runner<'a> {
     /// Watches until `time`, whether or not the mesh settles before.
     fn watch_until(&mut self, time: Duration) -> Result<(), Error> {
         while self.now() < time {
-            self.stage.mesh.pass(self.gap().min(time.saturating_sub(self.now())));
+            self.driver.mesh.pass(self.gap().min(time.saturating_sub(self.now())));
             self.observe()?;
         }
         Ok(())
@@ -185,7 +185,7 @@ impl<'a> Runner<'a> {
             let is_proven = self.phase.error_bound.is_some();
             let is_stuck = self.rested() >= GRACE_GAPS * self.least_gap();
             if self.phase.settled && (is_proven || !self.scenario.always_proves) {
-                return self.stage.forget_departed(Duration::ZERO);
+                return self.driver.forget_departed(Duration::ZERO);
             } else if self.now() >= deadline {
                 return Err(Error::NoAnswer(Failure::TimedOut, self.why_unsettled()));
             } else if is_stuck && is_proven {
@@ -195,7 +195,7 @@ impl<'a> Runner<'a> {
             } else if is_stuck || self.phase.settled {
                 self.prove(deadline)?;
             } else {
-                self.stage.mesh.pass(self.gap().min(deadline.saturating_sub(self.now())));
+                self.driver.mesh.pass(self.gap().min(deadline.saturating_sub(self.now())));
             }
             self.observe()?;
         }
@@ -206,7 +206,7 @@ impl<'a> Runner<'a> {
         // A simulation must not depend on the wall clock.
         let deadline = self.is_real().then(|| Instant::now() + deadline.saturating_sub(self.now()));
         let Reference { ids, model, .. } = &self.reference;
-        let proof = prove(self.stage.mesh, ids, &model.components(), deadline)?;
+        let proof = prove(self.driver.mesh, ids, &model.components(), deadline)?;
         (self.phase.error_bound, self.resting_since) = (Some(proof.error_bound), None);
         Ok(())
     }
@@ -214,8 +214,8 @@ impl<'a> Runner<'a> {
     /// Samples the mesh, and brings the phase's figures up to date.
     fn observe(&mut self) -> Result<(), Error> {
         let Reference { nodes, ids, .. } = &self.reference;
-        self.samples = self.stage.sample(nodes, ids)?;
-        let (now, traffic) = (self.now(), self.stage.traffic - self.traffic_before);
+        self.samples = self.driver.sample(nodes, ids)?;
+        let (now, traffic) = (self.now(), self.driver.traffic - self.traffic_before);
         let max_error = self.reference.max_error(&self.samples);
         let has_sent = traffic.updates > self.phase.messages;
         let is_linked = self.reference.mislinked(&self.samples).is_none();
@@ -238,7 +238,7 @@ impl<'a> Runner<'a> {
         (self.watcher)(Progress::Sampled { event: &phase.event, time, max_error });
 
         // A cold start begins when the links are as they should be.
-        if is_linked && self.stage.resume()? {
+        if is_linked && self.driver.resume()? {
             self.resting_since = None;
             return self.observe();
         }
@@ -247,8 +247,8 @@ impl<'a> Runner<'a> {
 
     fn begin_phase(&mut self, event_number: usize, event: &str) {
         (self.began, self.changed) = (self.now(), self.now());
-        self.traffic_before = self.stage.traffic;
-        self.stage.woken.fill(false);
+        self.traffic_before = self.driver.traffic;
+        self.driver.woken.fill(false);
         self.phase = Phase {
             event: event.to_owned(),
             event_number,
@@ -263,11 +263,11 @@ impl<'a> Runner<'a> {
         let repeats = self.run.phases.iter().filter(|past| past.event_number == phase.event_number);
         if phase.event_number > 0 && repeats.count() < MAPPED_REPEATS && self.maps.len() < MAX_MAPS
         {
-            let map = Map::new(&self.world, &self.reference, &self.stage.woken);
+            let map = Map::new(&self.world, &self.reference, &self.driver.woken);
             self.maps.push((self.run.phases.len(), map));
         }
         self.run.phases.push(Phase {
-            nodes_woken: self.stage.woken.iter().filter(|woken| **woken).count(),
+            nodes_woken: self.driver.woken.iter().filter(|woken| **woken).count(),
             nodes: self.reference.nodes.len(),
             links: self.reference.model.links.len(),
             trace: thin(&phase.trace, MAX_POINTS / self.scenario.phases()),
@@ -292,7 +292,7 @@ impl<'a> Runner<'a> {
     }
 
     fn now(&self) -> Duration {
-        self.stage.mesh.elapsed()
+        self.driver.mesh.elapsed()
     }
 
     /// How long the mesh had been resting at the latest sample.
@@ -301,7 +301,7 @@ impl<'a> Runner<'a> {
     }
 
     fn is_real(&self) -> bool {
-        self.stage.mesh.processes() > 0
+        self.driver.mesh.processes() > 0
     }
 
     fn has_rounds(&self) -> bool {

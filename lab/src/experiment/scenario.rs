@@ -13,9 +13,9 @@ use std::time::Duration;
 use gaussmesh_proto::wire::Settings;
 use gaussmesh_solver::Algorithm;
 
-pub(super) use self::document::Fault;
 use self::document::Item;
-pub(super) use self::event::{Action, Cut, Event, Flux, Name, Pick, Side, When};
+pub(super) use self::document::ScenarioError;
+pub(super) use self::event::{Action, Cut, Dynamics, Event, Name, Pick, Side, When};
 pub(super) use self::field::{Field, Shape, Source};
 pub(super) use self::network::Network;
 use self::section::Section;
@@ -83,7 +83,7 @@ pub(super) struct Scenario {
 }
 
 impl Scenario {
-    fn parse(path: &Path, document: &Item) -> Result<Self, Fault> {
+    fn parse(path: &Path, document: &Item) -> Result<Self, ScenarioError> {
         const SCHEDULES: &[(&str, Schedule)] =
             &[("asynchronous", Schedule::Asynchronous), ("synchronous", Schedule::Synchronous)];
         const RESTARTS: &[(&str, Restart)] = &[("warm", Restart::Warm), ("cold", Restart::Cold)];
@@ -91,7 +91,7 @@ impl Scenario {
         let top = Section::new(document, "the top level", KEYS)?;
         let directory = path.parent().unwrap_or(Path::new(""));
         let field = top.item("field").ok_or_else(|| {
-            Fault::new(1, "there is no [field]; add one with generate, sensors or edges")
+            ScenarioError::new(1, "there is no [field]; add one with generate, sensors or edges")
         })?;
         let network = top.item("network").map(|item| Network::parse(item, directory));
         let network = network.transpose()?.unwrap_or_default();
@@ -136,7 +136,7 @@ impl Scenario {
     }
 }
 
-fn settings(top: &Section<'_>, default: Settings) -> Result<Settings, Fault> {
+fn settings(top: &Section<'_>, default: Settings) -> Result<Settings, ScenarioError> {
     let failure_timeout = |item: &Item| {
         let settings = Settings { failure_timeout: item.period()?, ..default };
         Ok(settings.checked().map_err(|error| error.to_string())?.failure_timeout)

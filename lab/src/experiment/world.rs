@@ -3,11 +3,11 @@
 //! Nodes are numbered in the order of their first start, and keep their numbers when they go.
 
 mod actions;
-mod flux;
+mod dynamics;
+mod environment;
 mod generate;
-mod quality;
+mod link_quality;
 mod tables;
-mod terrain;
 
 use std::collections::{BTreeSet, HashMap};
 use std::f64::consts::TAU;
@@ -18,13 +18,13 @@ use gaussmesh_solver::{Link, LinkRule, Reading};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use self::quality::Quality;
-pub(super) use self::terrain::{Spot, Terrain};
-use super::scenario::{Fault, Scenario, Source};
+pub(super) use self::environment::{Environment, Spot};
+use self::link_quality::LinkQuality;
+use super::scenario::{Scenario, ScenarioError, Source};
 use crate::{Departure, Error, Model};
 
 /// A link's later node, its earlier node, and its terms as the later sees them.
-pub(super) type Wire = (usize, usize, Link);
+pub(super) type Edge = (usize, usize, Link);
 
 /// A node, running or not.
 #[derive(Debug)]
@@ -33,7 +33,7 @@ pub(super) struct Site {
     pub(super) spot: Spot,
     pub(super) reading: Option<f64>,
     /// Its reading in the table of sensors, which later ones scatter around.
-    tabled: Option<f64>,
+    table_reading: Option<f64>,
     pub(super) sigma: f64,
     /// How it went, while it is down.
     pub(super) gone: Option<Departure>,
@@ -45,32 +45,41 @@ pub(super) struct Site {
 
 impl Site {
     fn new(id: NodeId, spot: Spot, sigma: f64) -> Self {
-        Self { id, spot, reading: None, tabled: None, sigma, gone: None, restarts: 0, side: 0 }
+        Self {
+            id,
+            spot,
+            reading: None,
+            table_reading: None,
+            sigma,
+            gone: None,
+            restarts: 0,
+            side: 0,
+        }
     }
 }
 
 /// The nodes and links that a field starts with.
 struct Layout {
     sites: Vec<Site>,
-    terrain: Terrain,
+    environment: Environment,
     /// If links follow from positions. They are then not listed.
     rule: Option<LinkRule>,
-    links: Vec<Wire>,
+    links: Vec<Edge>,
 }
 
 #[derive(Debug)]
 pub(super) struct World {
     pub(super) sites: Vec<Site>,
-    pub(super) terrain: Terrain,
+    pub(super) environment: Environment,
     /// The nodes that the latest event acted on.
     pub(super) touched: Vec<usize>,
     numbers: HashMap<NodeId, usize>,
     rule: Option<LinkRule>,
     /// Sorted, and including some that are out of use.
-    links: Vec<Wire>,
+    links: Vec<Edge>,
     cuts: BTreeSet<(usize, usize)>,
     partitions: usize,
-    quality: Quality,
+    link_quality: LinkQuality,
     /// What a new node gets: its noise, its chance of a reading, and the weight of a fixed link.
     sigma: f64,
     observed: f64,
@@ -82,7 +91,7 @@ impl World {
     /// The world at the cold start, and remarks on what was left out of it.
     pub(super) fn new(scenario: &Scenario, seed: u64) -> Result<(Self, Vec<String>), Error> {
         let (field, mut rng) = (&scenario.field, Pcg64::seed_from_u64(seed));
-        let Layout { sites, terrain, rule, mut links } = match &field.source {
+        let Layout { sites, environment, rule, mut links } = match &field.source {
             &Source::Generated { shape, nodes, degree, rewire } => {
                 generate::layout(field, shape, nodes, degree, rewire, &mut rng)
             }
@@ -92,9 +101,9 @@ impl World {
         links.sort_by_key(|(later, earlier, _)| (*later, *earlier));
         let numbers = sites.iter().map(|site| site.id.clone()).zip(0..).collect();
         let mut world = Self {
-            quality: Quality::read(&scenario.network, &numbers)?,
+            link_quality: LinkQuality::read(&scenario.network, &numbers)?,
             sites,
-            terrain,
+            environment,
             touched: Vec::new(),
             numbers,
             rule,
@@ -106,14 +115,16 @@ impl World {
             coupling: field.coupling,
             rng,
         };
-        world.relink().map_err(|cause| Fault::new(field.line, cause).in_file(&scenario.path))?;
-        let tabled: Vec<f64> = world.sites.iter().filter_map(|site| site.tabled).collect();
-        if tabled.is_empty() {
-            (0..world.sites.len()).for_each(|node| world.equip(node));
+        world
+            .relink()
+            .map_err(|cause| ScenarioError::new(field.line, cause).in_file(&scenario.path))?;
+        let given: Vec<f64> = world.sites.iter().filter_map(|site| site.table_reading).collect();
+        if given.is_empty() {
+            (0..world.sites.len()).for_each(|node| world.draw_first_reading(node));
         } else {
-            world.terrain.level = Some(tabled.iter().sum::<f64>() / tabled.len() as f64);
+            world.environment.level = Some(given.iter().sum::<f64>() / given.len() as f64);
         }
-        let mut remarks = world.quality.remarks(&world.sites, &world.links);
+        let mut remarks = world.link_quality.remarks(&world.sites, &world.links);
         if world.sites.iter().all(|site| site.reading.is_none()) {
             remarks.push(
                 "no node starts with a reading, so the cold start has nothing to solve".into(),
@@ -123,12 +134,13 @@ impl World {
     }
 
     /// Plays every event without a mesh. Returns the most nodes that ran at once.
-    pub(super) fn rehearse(mut self, scenario: &Scenario) -> Result<usize, Error> {
-        let (mut most, located) = (self.sites.len(), |fault: Fault| fault.in_file(&scenario.path));
+    pub(super) fn dry_run(mut self, scenario: &Scenario) -> Result<usize, Error> {
+        let (mut most, located) =
+            (self.sites.len(), |fault: ScenarioError| fault.in_file(&scenario.path));
         for (_, event) in scenario.timeline() {
-            let mut current = self.begin(event).map_err(located)?;
+            let mut active = self.begin(event).map_err(located)?;
             most = most.max(self.running().len());
-            while current.advance(&mut self).map_err(located)? {
+            while active.advance(&mut self).map_err(located)? {
                 most = most.max(self.running().len());
             }
         }
@@ -145,18 +157,22 @@ impl World {
     }
 
     /// The links that running nodes are told to keep, in order. A partition may block some.
-    pub(super) fn wires(&self) -> impl Iterator<Item = Wire> {
+    pub(super) fn edges(&self) -> impl Iterator<Item = Edge> {
         self.links.iter().copied().filter(|&(later, earlier, _)| {
             self.is_running(later)
                 && self.is_running(earlier)
                 && !self.cuts.contains(&(later, earlier))
-                && self.quality.is_usable(later, earlier)
+                && self.link_quality.is_usable(later, earlier)
         })
     }
 
     /// The fraction of packets that get from one node to another, before the network's own loss.
     pub(super) fn delivery(&self, from: usize, to: usize) -> f64 {
-        if self.sites[from].side == self.sites[to].side { self.quality.of(from, to) } else { 0.0 }
+        if self.sites[from].side == self.sites[to].side {
+            self.link_quality.of(from, to)
+        } else {
+            0.0
+        }
     }
 
     /// The model that the mesh should solve, over [`Self::running`].
@@ -167,7 +183,7 @@ impl World {
             rows[node] = readings.len();
             readings.push(reading.map(|value| Reading { value, sigma }));
         }
-        let open = self.wires().filter(|(later, earlier, _)| self.delivery(*later, *earlier) > 0.0);
+        let open = self.edges().filter(|(later, earlier, _)| self.delivery(*later, *earlier) > 0.0);
         let links = open.map(|(later, earlier, link)| (rows[later], rows[earlier], link)).collect();
         Model { readings, links }
     }
@@ -183,7 +199,7 @@ impl World {
             return crowd.map_or(Ok(()), |row| Err(crowded(&self.sites[running[row]])));
         };
         let positions: Vec<_> =
-            running.iter().map(|node| self.terrain.position(self.sites[*node].spot)).collect();
+            running.iter().map(|node| self.environment.position(self.sites[*node].spot)).collect();
         let model = Model::geometric(&positions, rule, MAX_PEERS)
             .map_err(|row| crowded(&self.sites[running[row]]))?;
         self.links =
@@ -192,7 +208,7 @@ impl World {
     }
 
     /// Gives a new node a reading, or by chance none.
-    fn equip(&mut self, node: usize) {
+    fn draw_first_reading(&mut self, node: usize) {
         let reading = self.measure(node);
         self.sites[node].reading = self.rng.random_bool(self.observed).then_some(reading);
     }
@@ -201,14 +217,14 @@ impl World {
     fn measure(&mut self, node: usize) -> f64 {
         let (size, angle): (f64, f64) = self.rng.random();
         let noise = (-2.0 * (1.0 - size).ln()).sqrt() * (TAU * angle).cos();
-        let Site { tabled, spot, sigma, .. } = self.sites[node];
-        tabled.unwrap_or_else(|| self.terrain.value(spot)) + sigma * noise
+        let Site { table_reading, spot, sigma, .. } = self.sites[node];
+        table_reading.unwrap_or_else(|| self.environment.value(spot)) + sigma * noise
     }
 
     /// Moves a node. Its reading follows the field, and keeps its noise.
     fn place(&mut self, node: usize, spot: Spot) {
         let site = &mut self.sites[node];
-        let change = self.terrain.value(spot) - self.terrain.value(site.spot);
+        let change = self.environment.value(spot) - self.environment.value(site.spot);
         (site.spot, site.reading) = (spot, site.reading.map(|reading| reading + change));
     }
 }

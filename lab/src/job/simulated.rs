@@ -14,28 +14,28 @@ use crate::mesh::Mesh;
 use crate::simulator::Simulator;
 
 /// The virtual time between looks at the nodes.
-const STRIDE: Duration = Duration::from_millis(4);
+const POLL_INTERVAL: Duration = Duration::from_millis(4);
 
 /// A [`Worker`] that does its work whenever it is polled.
-pub struct Inline {
+pub struct InlineWorker {
     worker: Worker,
     work: Option<Pin<Box<dyn Future<Output = ()>>>>,
-    woken: Arc<Flag>,
+    woken: Arc<WakeFlag>,
 }
 
-struct Flag(AtomicBool);
+struct WakeFlag(AtomicBool);
 
-impl Wake for Flag {
+impl Wake for WakeFlag {
     fn wake(self: Arc<Self>) {
         self.0.store(true, Ordering::Relaxed);
     }
 }
 
-impl Inline {
+impl InlineWorker {
     /// As [`Worker::new`].
     pub fn new(now: Time, shard: Arc<Shard>, addresses: Vec<Address>, timeouts: Timeouts) -> Self {
         let worker = Worker::new(now, shard, addresses, timeouts, Waker::noop().clone());
-        Self { worker, work: None, woken: Arc::new(Flag(false.into())) }
+        Self { worker, work: None, woken: Arc::new(WakeFlag(false.into())) }
     }
 
     /// The node.
@@ -44,7 +44,7 @@ impl Inline {
     }
 }
 
-impl Machine for Inline {
+impl Machine for InlineWorker {
     fn handle(&mut self, now: Time, event: Event) {
         self.worker.handle(now, event);
     }
@@ -74,11 +74,13 @@ pub fn simulate(shards: Vec<Shard>, timeout: Duration) -> JobResult {
     for (name, shard) in names.iter().zip(shards) {
         let addresses =
             shard.dialled().iter().map(|rank| simulator.address(&names[*rank])).collect();
-        simulator.start_machine(name, |now| Inline::new(now, Arc::new(shard), addresses, timeouts));
+        simulator.start_machine(name, |now| {
+            InlineWorker::new(now, Arc::new(shard), addresses, timeouts)
+        });
     }
     loop {
-        simulator.pass(STRIDE);
-        let outcome = |name| simulator.machine::<Inline>(name)?.worker.outcome();
+        simulator.pass(POLL_INTERVAL);
+        let outcome = |name| simulator.machine::<InlineWorker>(name)?.worker.outcome();
         let outcomes: Vec<_> = names.iter().map(outcome).collect();
         let overdue = || {
             let failed =

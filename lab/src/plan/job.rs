@@ -12,7 +12,7 @@ use gaussmesh_node::job::Shard;
 use gaussmesh_proto::ClusterKey;
 
 use super::Host;
-use super::machines::{NODE_PORT, Place, bind_address, lines, settle};
+use super::machines::{Endpoint, NODE_PORT, assign_ports, bind_address, lines};
 use crate::error::{Error, system};
 
 /// The collector's folder.
@@ -41,14 +41,14 @@ pub struct Plan<'a> {
 impl Plan<'_> {
     /// Writes it all into `directory`, which must be new or empty, or leaves that as it was.
     pub fn write(&self, directory: &Path) -> Result<(), Error> {
-        let (places, shown) = (self.places()?, directory.display());
+        let (endpoints, shown) = (self.endpoints()?, directory.display());
         let unusable =
             |cause: String| Error::Input(format!("{shown} {cause}; choose another --plan"));
         let listed = fs::create_dir_all(directory).and_then(|()| fs::read_dir(directory));
         if listed.map_err(|error| unusable(format!("cannot be made: {error}")))?.next().is_some() {
             return Err(unusable("is not empty, and a plan replaces nothing".into()));
         }
-        self.fill(directory, &places).map_err(|error| {
+        self.fill(directory, &endpoints).map_err(|error| {
             // Half a plan would stand in the way of the next attempt.
             let folders = self.shards.iter().map(Shard::name).chain([COLLECTOR.into()]);
             folders.for_each(|folder| drop(fs::remove_dir_all(directory.join(folder))));
@@ -57,17 +57,17 @@ impl Plan<'_> {
         })
     }
 
-    fn places(&self) -> Result<Vec<Place>, Error> {
+    fn endpoints(&self) -> Result<Vec<Endpoint>, Error> {
         let hosts = self.hosts.iter().cycle().zip(1..=self.shards.len());
         let hosts = hosts.map(|(host, number)| host.replace("{n}", &number.to_string()).parse());
         let hosts: Vec<Host> = hosts
             .collect::<Result<_, _>>()
             .map_err(|cause| Error::Input(format!("--hosts: {cause}")))?;
-        settle(&hosts, None)
+        assign_ports(&hosts, None)
             .map_err(|(rank, cause)| Error::Input(format!("--hosts: {} {cause}", node_name(rank))))
     }
 
-    fn fill(&self, directory: &Path, places: &[Place]) -> io::Result<()> {
+    fn fill(&self, directory: &Path, endpoints: &[Endpoint]) -> io::Result<()> {
         let key = ClusterKey::generate()?;
         let folder = |name: &str, files: [(&str, &[u8]); 2]| {
             let folder = directory.join(name);
@@ -75,19 +75,19 @@ impl Plan<'_> {
             key.create_file(&folder.join(KEY))?;
             files.into_iter().try_for_each(|(name, bytes)| fs::write(folder.join(name), bytes))
         };
-        let (mut addresses, bind) = ("name,host\n".to_owned(), bind_address(places));
-        for (shard, place) in self.shards.iter().zip(places) {
-            let settings = self.settings(shard, SocketAddr::new(bind, place.port), places);
+        let (mut addresses, bind) = ("name,host\n".to_owned(), bind_address(endpoints));
+        for (shard, endpoint) in self.shards.iter().zip(endpoints) {
+            let settings = self.settings(shard, SocketAddr::new(bind, endpoint.port), endpoints);
             let settings = format!(
                 "# {}, for {}. Run: gaussmesh node --config node.toml\n{settings}",
                 shard.name(),
-                place.address()
+                endpoint.address()
             );
             folder(
                 &shard.name(),
                 [("node.toml", settings.as_bytes()), ("shard", &shard.to_bytes())],
             )?;
-            addresses += &format!("{},{}\n", shard.name(), place.address());
+            addresses += &format!("{},{}\n", shard.name(), endpoint.address());
         }
         folder(COLLECTOR, [(JOB_FILE, self.sheet), (ADDRESSES, addresses.as_bytes())])?;
         let owner = fs::metadata(directory.join(COLLECTOR))?;
@@ -97,7 +97,7 @@ impl Plan<'_> {
         )
     }
 
-    fn settings(&self, shard: &Shard, listen: SocketAddr, places: &[Place]) -> String {
+    fn settings(&self, shard: &Shard, listen: SocketAddr, endpoints: &[Endpoint]) -> String {
         let mut text = lines(&[
             ("shard", "shard".into()),
             ("key", KEY.into()),
@@ -108,7 +108,7 @@ impl Plan<'_> {
             text += "\n[[peer]]\n";
             text += &lines(&[
                 ("id", node_name(rank).into()),
-                ("address", places[rank].address().into()),
+                ("address", endpoints[rank].address().into()),
             ]);
         }
         text

@@ -10,12 +10,12 @@ const COORDINATOR_PORT: u16 = 7300;
 pub(super) const NODE_PORT: u16 = 7400;
 
 /// A host with its port settled.
-pub(super) struct Place {
+pub(super) struct Endpoint {
     host: Host,
     pub(super) port: u16,
 }
 
-impl Place {
+impl Endpoint {
     pub(super) fn address(&self) -> String {
         format!("{}:{}", self.host.name, self.port)
     }
@@ -30,18 +30,18 @@ impl Plan<'_> {
         hosts: Option<&Hosts>,
     ) -> Result<Vec<Document>, Error> {
         let port = coordinator.port.unwrap_or(COORDINATOR_PORT);
-        let coordinator = Place { host: coordinator.clone(), port };
-        let places = hosts.map(|hosts| self.places(hosts, Some(&coordinator))).transpose()?;
-        let places = places.unwrap_or_default();
-        let bind = bind_address(places.iter().chain([&coordinator]));
+        let coordinator = Endpoint { host: coordinator.clone(), port };
+        let endpoints = hosts.map(|hosts| self.endpoints(hosts, Some(&coordinator))).transpose()?;
+        let endpoints = endpoints.unwrap_or_default();
+        let bind = bind_address(endpoints.iter().chain([&coordinator]));
         let settings = [self.coordinator_settings(), sockets(bind, port)].concat();
         let nodes = self.labels.iter().enumerate().map(|(node, label)| {
-            let place = places.get(node);
+            let endpoint = endpoints.get(node);
             let mut settings = self.own_settings(node, true);
             settings.push(("coordinator", coordinator.address().into()));
-            settings.extend(place.map(|place| ("advertise", place.address().into())));
-            settings.extend(sockets(bind, place.map_or(NODE_PORT, |place| place.port)));
-            document(label, place, &settings)
+            settings.extend(endpoint.map(|endpoint| ("advertise", endpoint.address().into())));
+            settings.extend(sockets(bind, endpoint.map_or(NODE_PORT, |endpoint| endpoint.port)));
+            document(label, endpoint, &settings)
         });
         Ok([document("coordinator", Some(&coordinator), &settings)]
             .into_iter()
@@ -51,13 +51,13 @@ impl Plan<'_> {
 
     /// Files for nodes that list their peers, and need no coordinator.
     pub fn listed(&self, hosts: &Hosts) -> Result<Vec<Document>, Error> {
-        let places = self.places(hosts, None)?;
-        let bind = bind_address(&places);
-        let nodes = places.iter().enumerate().map(|(node, place)| {
+        let endpoints = self.endpoints(hosts, None)?;
+        let bind = bind_address(&endpoints);
+        let nodes = endpoints.iter().enumerate().map(|(node, endpoint)| {
             let mut settings = [self.own_settings(node, false), self.solver_settings()].concat();
-            settings.push(("advertise", place.address().into()));
-            settings.extend(sockets(bind, place.port));
-            document(&self.labels[node], Some(place), &settings)
+            settings.push(("advertise", endpoint.address().into()));
+            settings.extend(sockets(bind, endpoint.port));
+            document(&self.labels[node], Some(endpoint), &settings)
         });
         let mut documents: Vec<Document> = nodes.collect();
         for &(i, j, link) in &self.model.links {
@@ -65,7 +65,7 @@ impl Plan<'_> {
                 documents[node].text += "\n[[peer]]\n";
                 documents[node].text += &lines(&[
                     ("id", self.sensors[peer].name.as_str().into()),
-                    ("address", places[peer].address().into()),
+                    ("address", endpoints[peer].address().into()),
                     ("weight", link.weight.into()),
                 ]);
             }
@@ -73,19 +73,24 @@ impl Plan<'_> {
         Ok(documents)
     }
 
-    fn places(&self, hosts: &Hosts, coordinator: Option<&Place>) -> Result<Vec<Place>, Error> {
-        settle(&self.hosts(hosts)?, coordinator).map_err(|(node, cause)| self.fault(node, cause))
+    fn endpoints(
+        &self,
+        hosts: &Hosts,
+        coordinator: Option<&Endpoint>,
+    ) -> Result<Vec<Endpoint>, Error> {
+        assign_ports(&self.hosts(hosts)?, coordinator)
+            .map_err(|(node, cause)| self.fault(node, cause))
     }
 }
 
 /// Gives each node that names no port the first that is free on its host. The error is a node whose
 /// port is taken, and words that carry on from its name.
-pub(super) fn settle(
+pub(super) fn assign_ports(
     hosts: &[Host],
-    coordinator: Option<&Place>,
-) -> Result<Vec<Place>, (usize, String)> {
+    coordinator: Option<&Endpoint>,
+) -> Result<Vec<Endpoint>, (usize, String)> {
     let mut taken: HashSet<(&str, u16)> =
-        coordinator.iter().map(|place| (&*place.host.name, place.port)).collect();
+        coordinator.iter().map(|endpoint| (&*endpoint.host.name, endpoint.port)).collect();
     for (node, Host { name, port }) in hosts.iter().enumerate() {
         if let Some(port) = port.filter(|port| !taken.insert((name, *port))) {
             return Err((
@@ -95,17 +100,18 @@ pub(super) fn settle(
         }
     }
     let mut next = HashMap::new();
-    let places = hosts.iter().map(|host| {
+    let endpoints = hosts.iter().map(|host| {
         let candidates = next.entry(&host.name).or_insert(NODE_PORT..u16::MAX);
         let port = host.port.or_else(|| candidates.find(|port| taken.insert((&host.name, *port))));
-        Place { host: host.clone(), port: port.expect("there are more ports than nodes") }
+        Endpoint { host: host.clone(), port: port.expect("there are more ports than nodes") }
     });
-    Ok(places.collect())
+    Ok(endpoints.collect())
 }
 
-/// The wildcard that reaches all the `places`; or loopback, if they are all there.
-pub(super) fn bind_address<'a>(places: impl IntoIterator<Item = &'a Place>) -> IpAddr {
-    let ips: HashSet<Option<IpAddr>> = places.into_iter().map(|place| place.host.ip()).collect();
+/// The wildcard that reaches all the `endpoints`; or loopback, if they are all there.
+pub(super) fn bind_address<'a>(endpoints: impl IntoIterator<Item = &'a Endpoint>) -> IpAddr {
+    let ips: HashSet<Option<IpAddr>> =
+        endpoints.into_iter().map(|endpoint| endpoint.host.ip()).collect();
     match Vec::from_iter(&ips)[..] {
         [&Some(ip)] if ip.is_loopback() => ip,
         _ if ips.iter().flatten().any(IpAddr::is_ipv6) => Ipv6Addr::UNSPECIFIED.into(),
@@ -123,8 +129,8 @@ fn sockets(bind: IpAddr, port: u16) -> Vec<Setting> {
     ]
 }
 
-fn document(label: &str, place: Option<&Place>, settings: &[Setting]) -> Document {
-    let host = place.map(|place| format!(" for {}", place.host.name)).unwrap_or_default();
+fn document(label: &str, endpoint: Option<&Endpoint>, settings: &[Setting]) -> Document {
+    let host = endpoint.map(|endpoint| format!(" for {}", endpoint.host.name)).unwrap_or_default();
     let text = format!("# Written by `gaussmesh plan`{host}.\n{}", lines(settings));
     Document { name: format!("{label}.toml"), text }
 }

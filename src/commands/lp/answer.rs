@@ -7,7 +7,7 @@ use gaussmesh_jobs::lp::{Account, Ending, Errors, Key, Method, Part, Shard, Solu
 use gaussmesh_jobs::{Failed, Failure};
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::some_of;
+use super::list_first_few;
 use crate::job;
 use crate::job::newton::Counts;
 use crate::json::Named;
@@ -43,16 +43,16 @@ impl Assembler {
             Ending::Infeasible => Failure::Infeasible.because(format!(
                 "the model is infeasible: no point within the bounds meets all of the rows {}; \
                  --json gives the proof",
-                leaders(&self.rows, duals)
+                heaviest_names(&self.rows, duals)
             )),
             Ending::CrossedBounds => Failure::Infeasible.because(format!(
                 "the model is infeasible: the lower bound lies above the upper one for {}",
-                leaders(&self.columns, values)
+                heaviest_names(&self.columns, values)
             )),
             Ending::Unbounded => Failure::Unbounded.because(format!(
                 "the model is unbounded: the objective improves for ever along a ray that moves \
                  {}; --json gives the ray",
-                leaders(&self.columns, values)
+                heaviest_names(&self.columns, values)
             )),
             Ending::Stalled => Failure::Stalled.because(self.stall(account)),
         })
@@ -78,12 +78,12 @@ impl Assembler {
 }
 
 /// The names whose weights are more than rounding, the heaviest first.
-fn leaders(names: &[String], weights: &[f64]) -> String {
+fn heaviest_names(names: &[String], weights: &[f64]) -> String {
     const NEGLIGIBLE: f64 = 1e-9;
     let mut named: Vec<_> = names.iter().zip(weights.iter().map(|weight| weight.abs())).collect();
     named.sort_by(|a, b| b.1.total_cmp(&a.1));
     let least = named.first().map_or(0.0, |(_, heaviest)| NEGLIGIBLE * heaviest);
-    some_of(named.into_iter().filter(|(_, weight)| *weight > least).map(|(name, _)| name))
+    list_first_few(named.into_iter().filter(|(_, weight)| *weight > least).map(|(name, _)| name))
 }
 
 pub(crate) struct Answer {

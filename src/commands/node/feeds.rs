@@ -10,8 +10,8 @@ use gaussmesh_node::runtime::{
 
 use super::mqtt;
 use crate::exit::Exit;
-use crate::layers::refuse_without;
 use crate::parse;
+use crate::settings::refuse_without;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const READ_TIMEOUT: Duration = Duration::from_secs(5);
@@ -60,7 +60,7 @@ pub(super) struct Flags {
 
 impl Flags {
     pub(super) fn feeds(&self, config: &Config) -> Result<Feeds, Exit> {
-        self.refuse_idle_flags()?;
+        self.refuse_unused_flags()?;
         let broker = self.mqtt.broker()?;
         let publishes = self.publish || self.publish_topic.is_some();
         if broker.is_some()
@@ -102,7 +102,7 @@ impl Flags {
         Source::new(name, settings)
     }
 
-    fn refuse_idle_flags(&self) -> Result<(), Exit> {
+    fn refuse_unused_flags(&self) -> Result<(), Exit> {
         if self.source.is_none() {
             let converting = [
                 ("--field", self.field.is_some()),

@@ -8,7 +8,7 @@ use gaussmesh_node::runtime::{Broker, Password, Pem, TlsFiles};
 
 use crate::daemon::read_secret;
 use crate::exit::Exit;
-use crate::layers::refuse_without;
+use crate::settings::refuse_without;
 
 #[derive(Args)]
 #[group(skip)]

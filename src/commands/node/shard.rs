@@ -14,7 +14,7 @@ use crate::job::record::read_sealed;
 use crate::parse;
 
 /// The flags that mean something only to a sensor.
-const OF_SENSORS: [&str; 13] = [
+const SENSOR_FLAGS: [&str; 13] = [
     "id",
     "advertise",
     "coordinator",
@@ -34,7 +34,7 @@ const OF_SENSORS: [&str; 13] = [
 #[group(skip)]
 pub(super) struct Flags {
     /// Work on this shard of a job, which --plan has written, rather than on a field
-    #[arg(long, value_name = "FILE", conflicts_with_all = OF_SENSORS, help_heading = "Jobs")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = SENSOR_FLAGS, help_heading = "Jobs")]
     shard: Option<PathBuf>,
     /// Give the job up after this long [default: 10m]
     #[arg(long, value_name = "TIME", value_parser = parse::duration, help_heading = "Jobs")]

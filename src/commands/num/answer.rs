@@ -121,7 +121,7 @@ impl job::Answer for Answer {
         )
     }
 
-    fn attach(&self) -> Result<(), Exit> {
+    fn write_extra_files(&self) -> Result<(), Exit> {
         let Some(path) = &self.assembler.plot else { return Ok(()) };
         let (flows, history) = (self.assembler.flows.len() as f64, &self.found.report.history);
         let counted = if self.price_updates().is_some() { "price updates" } else { "Newton steps" };

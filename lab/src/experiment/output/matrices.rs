@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use gaussmesh_formats::{write_symmetric_matrix, write_vector};
 
-use crate::experiment::record::Portrait;
+use crate::experiment::record::Snapshot;
 
 /// `Jx = h`, without the components that have no reading, which would make it singular.
 pub(super) struct System {
@@ -14,20 +14,20 @@ pub(super) struct System {
 }
 
 /// Each node's row of the system, if it has one.
-pub(super) fn rows(portrait: &Portrait) -> Vec<Option<usize>> {
+pub(super) fn rows(snapshot: &Snapshot) -> Vec<Option<usize>> {
     let mut next = 0..;
-    portrait.reference.optimum.iter().map(|exact| exact.and_then(|_| next.next())).collect()
+    snapshot.reference.optimum.iter().map(|exact| exact.and_then(|_| next.next())).collect()
 }
 
 impl System {
-    pub(super) fn new(portrait: &Portrait) -> Self {
-        let (rows, (lower, right_side)) = (rows(portrait), portrait.reference.model.system());
+    pub(super) fn new(snapshot: &Snapshot) -> Self {
+        let (rows, (lower, right_side)) = (rows(snapshot), snapshot.reference.model.system());
         let kept = || (0..rows.len()).filter(|node| rows[*node].is_some());
         let lower = lower.into_iter().filter_map(|(i, j, value)| Some((rows[i]?, rows[j]?, value)));
         Self {
             lower: lower.collect(),
             right_side: kept().map(|node| right_side[node]).collect(),
-            estimates: kept().map(|node| portrait.estimates[node].unwrap_or(f64::NAN)).collect(),
+            estimates: kept().map(|node| snapshot.estimates[node].unwrap_or(f64::NAN)).collect(),
         }
     }
 

@@ -6,7 +6,7 @@ use gaussmesh_formats::Cell::{self, Count, Empty, Number, Text};
 use gaussmesh_formats::CsvWriter;
 
 use super::matrices;
-use crate::experiment::record::Portrait;
+use crate::experiment::record::Snapshot;
 use crate::experiment::{Phase, Results};
 
 /// A row for each phase of each run.
@@ -77,19 +77,19 @@ fn by_phase(
 }
 
 /// A row for each node that ran at the end of the first run.
-pub(super) fn nodes(portrait: &Portrait, out: &mut dyn Write) -> io::Result<()> {
-    let (mut csv, reference) = (CsvWriter::new(out), &portrait.reference);
-    let [east, north] = if portrait.is_globe { ["longitude", "latitude"] } else { ["x", "y"] };
+pub(super) fn nodes(snapshot: &Snapshot, out: &mut dyn Write) -> io::Result<()> {
+    let (mut csv, reference) = (CsvWriter::new(out), &snapshot.reference);
+    let [east, north] = if snapshot.is_globe { ["longitude", "latitude"] } else { ["x", "y"] };
     csv.row(["name", east, north, "reading", "sigma", "estimate", "optimum", "row"].map(Text))?;
-    for (node, row) in matrices::rows(portrait).into_iter().enumerate() {
+    for (node, row) in matrices::rows(snapshot).into_iter().enumerate() {
         let reading = reference.model.readings[node];
         csv.row([
             Text(reference.ids[node].as_str()),
-            Number(portrait.spots[node][0]),
-            Number(portrait.spots[node][1]),
+            Number(snapshot.spots[node][0]),
+            Number(snapshot.spots[node][1]),
             finite(reading.map(|reading| reading.value)),
             finite(reading.map(|reading| reading.sigma)),
-            finite(portrait.estimates[node]),
+            finite(snapshot.estimates[node]),
             finite(reference.optimum[node]),
             row.map_or(Empty, |row| Count(row as u64 + 1)),
         ])?;

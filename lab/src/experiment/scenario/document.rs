@@ -9,12 +9,12 @@ use crate::Error;
 
 /// Something wrong on a line of the scenario file.
 #[derive(Debug)]
-pub(crate) struct Fault {
+pub(crate) struct ScenarioError {
     line: usize,
     cause: String,
 }
 
-impl Fault {
+impl ScenarioError {
     pub(crate) fn new(line: usize, cause: impl Display) -> Self {
         Self { line, cause: cause.to_string() }
     }
@@ -43,17 +43,17 @@ pub(super) enum Value {
 }
 
 impl Item {
-    pub(super) fn parse(text: &str) -> Result<Self, Fault> {
-        let lines = Lines(text.match_indices('\n').map(|(at, _)| at).collect());
+    pub(super) fn parse(text: &str) -> Result<Self, ScenarioError> {
+        let lines = LineIndex(text.match_indices('\n').map(|(at, _)| at).collect());
         let table = DeTable::parse(text).map_err(|error| {
             let line = lines.of(error.span().map_or(0, |span| span.start));
-            Fault::new(line, format!("this is not TOML: {}", error.message()))
+            ScenarioError::new(line, format!("this is not TOML: {}", error.message()))
         })?;
         lines.item(0, DeValue::Table(table.into_inner()))
     }
 
     /// The item at a dotted `path`, whose missing tables are made. Lists count from 1.
-    pub(super) fn reach(&mut self, path: &str, line: usize) -> Option<&mut Self> {
+    pub(super) fn get_or_insert(&mut self, path: &str, line: usize) -> Option<&mut Self> {
         path.split('.').try_fold(self, |item, key| match &mut item.value {
             Value::List(items) => items.get_mut(key.parse::<usize>().ok()?.checked_sub(1)?),
             Value::Table(entries) => {
@@ -84,17 +84,17 @@ impl Display for Item {
 }
 
 /// Where each line ends.
-struct Lines(Vec<usize>);
+struct LineIndex(Vec<usize>);
 
-impl Lines {
+impl LineIndex {
     fn of(&self, offset: usize) -> usize {
         1 + self.0.partition_point(|end| *end < offset)
     }
 
     /// The parser has limited the depth.
-    fn item(&self, offset: usize, value: DeValue<'_>) -> Result<Item, Fault> {
+    fn item(&self, offset: usize, value: DeValue<'_>) -> Result<Item, ScenarioError> {
         let line = self.of(offset);
-        let too_large = || Fault::new(line, "the number is too large");
+        let too_large = || ScenarioError::new(line, "the number is too large");
         let value = match value {
             DeValue::Boolean(flag) => Value::Flag(flag),
             DeValue::Integer(digits) => Value::Integer(
@@ -117,7 +117,7 @@ impl Lines {
                     let item = self.item(key.span().start, value.into_inner())?;
                     Ok((key.into_inner().into_owned(), item))
                 });
-                Value::Table(entries.collect::<Result<_, Fault>>()?)
+                Value::Table(entries.collect::<Result<_, ScenarioError>>()?)
             }
         };
         Ok(Item { line, value })

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::NodeId;
 
-use super::document::{Fault, Item, Value};
+use super::document::{Item, ScenarioError, Value};
 use super::section::Section;
 use super::{MAX_EVENTS, MAX_NODES};
 use crate::Departure;
@@ -30,7 +30,7 @@ pub(crate) struct Event {
     pub(crate) value: Option<Option<f64>>,
     /// Where nodes join or move to, if it is stated.
     pub(crate) to: Option<[f64; 2]>,
-    pub(crate) flux: Option<Flux>,
+    pub(crate) dynamics: Option<Dynamics>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,7 +82,7 @@ pub(crate) enum Cut {
 
 /// Changes that go on for a while. Rates are per second.
 #[derive(Debug)]
-pub(crate) struct Flux {
+pub(crate) struct Dynamics {
     pub(crate) step: Duration,
     pub(crate) steps: u32,
     /// The rate of departures, and of arrivals.
@@ -97,9 +97,12 @@ pub(crate) struct Flux {
     pub(crate) drift: f64,
 }
 
-pub(super) fn parse_all(item: &Item) -> Result<Vec<Event>, Fault> {
+pub(super) fn parse_all(item: &Item) -> Result<Vec<Event>, ScenarioError> {
     let Value::List(items) = &item.value else {
-        return Err(Fault::new(item.line, "head each event with [[event]], in double brackets"));
+        return Err(ScenarioError::new(
+            item.line,
+            "head each event with [[event]], in double brackets",
+        ));
     };
     let (mut events, mut count, mut earliest) = (Vec::new(), 0, Duration::ZERO);
     for item in items {
@@ -107,7 +110,7 @@ pub(super) fn parse_all(item: &Item) -> Result<Vec<Event>, Fault> {
         count += event.repeat;
         if count > MAX_EVENTS {
             let cause = format!("a run takes {MAX_EVENTS} events, counting repeats; use churn");
-            return Err(Fault::new(event.line, cause));
+            return Err(ScenarioError::new(event.line, cause));
         }
         match event.when {
             When::At(time) if time < earliest => {
@@ -115,13 +118,16 @@ pub(super) fn parse_all(item: &Item) -> Result<Vec<Event>, Fault> {
                     "the events above last until {} at least; list events in order",
                     humantime::format_duration(earliest)
                 );
-                return Err(Fault::new(event.line, cause));
+                return Err(ScenarioError::new(event.line, cause));
             }
             When::At(time) => earliest = time,
             When::After(wait) => earliest += wait * event.repeat as u32,
             When::Settled => {}
         }
-        let length = event.flux.as_ref().map_or(Duration::ZERO, |flux| flux.step * flux.steps);
+        let length = event
+            .dynamics
+            .as_ref()
+            .map_or(Duration::ZERO, |dynamics| dynamics.step * dynamics.steps);
         earliest += length * event.repeat as u32;
         events.push(event);
     }
@@ -129,7 +135,7 @@ pub(super) fn parse_all(item: &Item) -> Result<Vec<Event>, Fault> {
 }
 
 impl Event {
-    fn parse(item: &Item) -> Result<Self, Fault> {
+    fn parse(item: &Item) -> Result<Self, ScenarioError> {
         let section = Section::new(item, "[[event]]", &[ACTIONS, PROCESSES, DETAILS].concat())?;
         let given = |keys: &'static [&str]| {
             section.entries.iter().filter(move |(key, _)| keys.contains(&key.as_str()))
@@ -141,7 +147,10 @@ impl Event {
             given(ACTIONS).chain(given(PROCESSES)).map(|(key, _)| key.as_str()).collect();
         if kinds.is_empty() {
             let all = [ACTIONS, PROCESSES].concat().join(", ");
-            return Err(Fault::new(section.line, format!("nothing happens; add one of {all}")));
+            return Err(ScenarioError::new(
+                section.line,
+                format!("nothing happens; add one of {all}"),
+            ));
         }
         for (detail, users) in [
             ("value", &["reading", "join"][..]),
@@ -160,10 +169,13 @@ impl Event {
             name: section.get("name", Item::text)?.map_or_else(|| kinds.join(" + "), str::to_owned),
             when: when(&section)?,
             repeat: section.get("repeat", |item| item.count(MAX_EVENTS))?.unwrap_or(1),
-            actions: actions.collect::<Result<_, Fault>>()?,
+            actions: actions.collect::<Result<_, ScenarioError>>()?,
             value: section.get("value", reading)?,
             to: section.get("to", coordinates)?,
-            flux: given(PROCESSES).next().map(|(key, _)| flux(&section, key)).transpose()?,
+            dynamics: given(PROCESSES)
+                .next()
+                .map(|(key, _)| dynamics(&section, key))
+                .transpose()?,
         })
     }
 
@@ -172,11 +184,11 @@ impl Event {
         let revives =
             |action| matches!(action, &Action::Restart(_) | &Action::Join(Pick::Names(_)));
         self.actions.iter().any(|(_, action)| revives(action))
-            || self.flux.as_ref().is_some_and(|flux| flux.churn > 0.0)
+            || self.dynamics.as_ref().is_some_and(|dynamics| dynamics.churn > 0.0)
     }
 }
 
-fn when(section: &Section<'_>) -> Result<When, Fault> {
+fn when(section: &Section<'_>) -> Result<When, ScenarioError> {
     if let Some(wait) = section.get("after", Item::duration)? {
         section.forbid(&["at"], "it does not go with after; remove one")?;
         return Ok(When::After(wait));
@@ -191,7 +203,7 @@ fn when(section: &Section<'_>) -> Result<When, Fault> {
     Ok(at.unwrap_or(When::Settled))
 }
 
-fn flux(section: &Section<'_>, process: &str) -> Result<Flux, Fault> {
+fn dynamics(section: &Section<'_>, process: &str) -> Result<Dynamics, ScenarioError> {
     let length = section.get("for", Item::period)?;
     let length =
         length.ok_or_else(|| section.fault(process, "say how long, as in for = \"10s\""))?;
@@ -201,7 +213,7 @@ fn flux(section: &Section<'_>, process: &str) -> Result<Flux, Fault> {
         return Err(section.fault("for", format!("that is over {MAX_STEPS} steps; lengthen step")));
     }
     let rate = |key, most| Ok(section.get(key, |item| item.number(0.0, most))?.unwrap_or(0.0));
-    Ok(Flux {
+    Ok(Dynamics {
         step,
         steps: steps as u32,
         churn: rate("churn", (MAX_NODES as f64 / length.as_secs_f64()).floor())?,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use gaussmesh_solver::{Radius, limits};
 
 use super::MAX_NODES;
-use super::document::{Fault, Item};
+use super::document::{Item, ScenarioError};
 use super::section::Section;
 
 /// Leaves room under a node's limit of peers for the spread of random degrees.
@@ -46,7 +46,7 @@ pub(crate) enum Shape {
 
 impl Field {
     /// Paths are relative to `directory`.
-    pub(super) fn parse(item: &Item, directory: &Path) -> Result<Self, Fault> {
+    pub(super) fn parse(item: &Item, directory: &Path) -> Result<Self, ScenarioError> {
         let section = Section::new(item, "[field]", KEYS)?;
         let sigma = |item: &Item| limits::sigma(item.real()?).map_err(|error| error.to_string());
         Ok(Self {
@@ -62,7 +62,7 @@ impl Field {
     }
 }
 
-fn generated(section: &Section<'_>) -> Result<Source, Fault> {
+fn generated(section: &Section<'_>) -> Result<Source, ScenarioError> {
     // Each with its usual degree.
     const SHAPES: &[(&str, (Shape, f64))] = &[
         ("geometric", (Shape::Geometric, 7.0)),
@@ -84,7 +84,7 @@ fn generated(section: &Section<'_>) -> Result<Source, Fault> {
     Ok(Source::Generated { shape, nodes, degree, rewire })
 }
 
-fn tabled(section: &Section<'_>, directory: &Path) -> Result<Source, Fault> {
+fn tabled(section: &Section<'_>, directory: &Path) -> Result<Source, ScenarioError> {
     let path = |key| section.get(key, |item| Ok(directory.join(item.text()?)));
     let radius = section.get("radius", |item| item.to_string().parse::<Radius>())?;
     let source = match (path("edges")?, path("sensors")?, radius) {
@@ -97,7 +97,10 @@ fn tabled(section: &Section<'_>, directory: &Path) -> Result<Source, Fault> {
             return Err(section.fault("sensors", "nothing links them; add a radius, or edges"));
         }
         (None, None, _) => {
-            return Err(Fault::new(section.line, "[field] needs generate, sensors or edges"));
+            return Err(ScenarioError::new(
+                section.line,
+                "[field] needs generate, sensors or edges",
+            ));
         }
     };
     section.forbid(&["nodes", "degree", "rewire"], "it goes only with generate; remove it")?;

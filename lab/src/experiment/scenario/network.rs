@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gaussmesh_proto::Conditions;
 
-use super::document::{Fault, Item};
+use super::document::{Item, ScenarioError};
 use super::section::Section;
 
 const KEYS: &[&str] =
@@ -23,7 +23,7 @@ pub(crate) struct Network {
 
 impl Network {
     /// Paths are relative to `directory`.
-    pub(super) fn parse(item: &Item, directory: &Path) -> Result<Self, Fault> {
+    pub(super) fn parse(item: &Item, directory: &Path) -> Result<Self, ScenarioError> {
         let section = Section::new(item, "[network]", KEYS)?;
         let conditions = Conditions {
             loss: section.get("loss", |item| item.number(0.0, 0.99))?.unwrap_or(0.0),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gaussmesh_solver::limits;
 
-use super::document::{Fault, Item, Value};
+use super::document::{Item, ScenarioError, Value};
 
 const LONGEST_TIME: Duration = Duration::from_secs(86_400);
 
@@ -16,9 +16,12 @@ pub(super) struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
-    pub(super) fn new(item: &'a Item, name: &str, keys: &[&str]) -> Result<Self, Fault> {
+    pub(super) fn new(item: &'a Item, name: &str, keys: &[&str]) -> Result<Self, ScenarioError> {
         let Value::Table(entries) = &item.value else {
-            return Err(Fault::new(item.line, format!("expected a table; head it with {name}")));
+            return Err(ScenarioError::new(
+                item.line,
+                format!("expected a table; head it with {name}"),
+            ));
         };
         let Some((key, stray)) = entries.iter().find(|(key, _)| !keys.contains(&key.as_str()))
         else {
@@ -30,7 +33,7 @@ impl<'a> Section<'a> {
             Some(known) if likeness(known) > 0.8 => format!("did you mean {known}?"),
             _ => format!("choose from {}", keys.join(", ")),
         };
-        Err(Fault::new(stray.line, format!("{name} has no key {key:?}; {advice}")))
+        Err(ScenarioError::new(stray.line, format!("{name} has no key {key:?}; {advice}")))
     }
 
     pub(super) fn item(&self, key: &str) -> Option<&'a Item> {
@@ -41,18 +44,21 @@ impl<'a> Section<'a> {
         &self,
         key: &str,
         read: impl FnOnce(&'a Item) -> Result<T, String>,
-    ) -> Result<Option<T>, Fault> {
+    ) -> Result<Option<T>, ScenarioError> {
         self.item(key).map(read).transpose().map_err(|cause| self.fault(key, cause))
     }
 
     /// Refuses any of `keys`, which would have no effect, for this reason.
-    pub(super) fn forbid(&self, keys: &[&str], cause: &str) -> Result<(), Fault> {
+    pub(super) fn forbid(&self, keys: &[&str], cause: &str) -> Result<(), ScenarioError> {
         let given = keys.iter().find(|key| self.item(key).is_some());
         given.map_or(Ok(()), |key| Err(self.fault(key, cause)))
     }
 
-    pub(super) fn fault(&self, key: &str, cause: impl Display) -> Fault {
-        Fault::new(self.item(key).map_or(self.line, |item| item.line), format!("{key}: {cause}"))
+    pub(super) fn fault(&self, key: &str, cause: impl Display) -> ScenarioError {
+        ScenarioError::new(
+            self.item(key).map_or(self.line, |item| item.line),
+            format!("{key}: {cause}"),
+        )
     }
 }
 

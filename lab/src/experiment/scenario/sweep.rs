@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::document::{Fault, Item, Value};
+use super::document::{Item, ScenarioError, Value};
 use super::section::Section;
 use super::{KEYS, Scenario};
 use crate::Error;
@@ -41,7 +41,7 @@ impl Study {
         Self::parse(path, text).map_err(|fault| fault.in_file(path))
     }
 
-    fn parse(path: &Path, text: String) -> Result<Self, Fault> {
+    fn parse(path: &Path, text: String) -> Result<Self, ScenarioError> {
         let document = Item::parse(&text)?;
         let top = Section::new(&document, "the top level", KEYS)?;
         let (seeds, mut axes) = (seeds(&top)?, Vec::new());
@@ -87,7 +87,7 @@ impl Variant {
     }
 }
 
-fn seeds(top: &Section<'_>) -> Result<Vec<u64>, Fault> {
+fn seeds(top: &Section<'_>) -> Result<Vec<u64>, ScenarioError> {
     let first = top.get("seed", |item| match item.value {
         Value::Integer(seed @ 0..) => Ok(seed as u64),
         Value::List(_) => Err("give the first seed, and their number as seeds".into()),
@@ -101,7 +101,11 @@ fn seeds(top: &Section<'_>) -> Result<Vec<u64>, Fault> {
 }
 
 /// TOML reads `network.loss` as a table within a table, and `"network.loss"` as one key.
-fn collect_axes<'a>(key: &str, item: &'a Item, axes: &mut Vec<Axis<'a>>) -> Result<(), Fault> {
+fn collect_axes<'a>(
+    key: &str,
+    item: &'a Item,
+    axes: &mut Vec<Axis<'a>>,
+) -> Result<(), ScenarioError> {
     let cause = match &item.value {
         Value::Table(entries) => {
             let prefix = if key.is_empty() { String::new() } else { format!("{key}.") };
@@ -123,7 +127,7 @@ fn collect_axes<'a>(key: &str, item: &'a Item, axes: &mut Vec<Axis<'a>>) -> Resu
         }
         _ => format!("{key}: expected a list of the values to compare"),
     };
-    Err(Fault::new(item.line, cause))
+    Err(ScenarioError::new(item.line, cause))
 }
 
 /// The first axis changes slowest.
@@ -132,14 +136,14 @@ fn variant(
     mut document: Item,
     axes: &[Axis<'_>],
     mut number: usize,
-) -> Result<Variant, Fault> {
+) -> Result<Variant, ScenarioError> {
     let mut parameters = Vec::new();
     for (key, values) in axes.iter().rev() {
         let value = &values[number % values.len()];
         number /= values.len();
-        *document.reach(key, value.line).ok_or_else(|| {
+        *document.get_or_insert(key, value.line).ok_or_else(|| {
             let cause = format!("there is no {key}; write keys like network.loss or event.1.leave");
-            Fault::new(value.line, cause)
+            ScenarioError::new(value.line, cause)
         })? = value.clone();
         parameters.push((key.clone(), value.to_string()));
     }

@@ -6,8 +6,8 @@ use std::f64::consts::PI;
 use gaussmesh_solver::{Link, LinkRule, Radius};
 use rand::Rng;
 
-use super::terrain::circle;
-use super::{Layout, Site, Spot, Terrain, numeral};
+use super::environment::circle;
+use super::{Environment, Layout, Site, Spot, numeral};
 use crate::experiment::scenario::{Field, Shape};
 
 /// Where the nodes stand, and the linked pairs, later node first.
@@ -39,7 +39,7 @@ pub(super) fn layout(
             .zip(spots)
             .map(|(at, spot)| Site::new(numeral(at), spot, field.sigma))
             .collect(),
-        terrain: Terrain::UNIT_SQUARE,
+        environment: Environment::UNIT_SQUARE,
         rule,
         links: pairs.into_iter().map(|(later, earlier)| (later, earlier, link)).collect(),
     }
@@ -61,7 +61,8 @@ fn radius(nodes: usize, degree: f64) -> f64 {
 
 /// Sorted into strips, so that neighbours are close in the simulator's memory too.
 fn scatter(nodes: usize, rng: &mut impl Rng) -> Vec<Spot> {
-    let mut spots: Vec<Spot> = (0..nodes).map(|_| Terrain::UNIT_SQUARE.random_spot(rng)).collect();
+    let mut spots: Vec<Spot> =
+        (0..nodes).map(|_| Environment::UNIT_SQUARE.random_spot(rng)).collect();
     let strip = |[_, y]: &Spot| (y * (nodes as f64).sqrt() / 8.0) as usize;
     spots.sort_by(|a, b| strip(a).cmp(&strip(b)).then(a[0].total_cmp(&b[0])));
     spots

@@ -7,8 +7,8 @@ use gaussmesh_formats::{Edge, Error, read_edges, read_sensors};
 use gaussmesh_proto::NodeId;
 use gaussmesh_solver::{Link, LinkRule, Position, Radius};
 
-use super::terrain::circle;
-use super::{Layout, Site, Terrain};
+use super::environment::circle;
+use super::{Environment, Layout, Site};
 use crate::experiment::scenario::{Field, MAX_NODES};
 
 /// Sensors, linked within `radius`.
@@ -46,18 +46,18 @@ pub(super) fn edges(field: &Field, path: &Path, sensors: Option<&Path>) -> Resul
 
 fn placed(field: &Field, path: &Path) -> Result<Layout, Error> {
     let sensors = read_sensors(path)?;
-    admit(path, sensors.len())?;
+    check_size(path, sensors.len())?;
     let sites = sensors.iter().map(|sensor| {
         let id = sensor.name.parse().map_err(|cause| Error::at(path, sensor.line, cause))?;
         let (Position::Plane { x, y } | Position::Globe { longitude: x, latitude: y }) =
             sensor.position;
         let site = Site::new(id, [x, y], sensor.sigma.unwrap_or(field.sigma));
-        Ok(Site { reading: sensor.reading, tabled: sensor.reading, ..site })
+        Ok(Site { reading: sensor.reading, table_reading: sensor.reading, ..site })
     });
     let sites: Vec<Site> = sites.collect::<Result<_, Error>>()?;
     let is_globe = matches!(sensors[0].position, Position::Globe { .. });
-    let terrain = Terrain::around(sites.iter().map(|site| site.spot), is_globe);
-    Ok(Layout { sites, terrain, rule: None, links: Vec::new() })
+    let environment = Environment::around(sites.iter().map(|site| site.spot), is_globe);
+    Ok(Layout { sites, environment, rule: None, links: Vec::new() })
 }
 
 /// Nodes without positions stand on a circle, in the order in which they are first named.
@@ -68,18 +68,18 @@ fn named(field: &Field, path: &Path, edges: &[Edge]) -> Result<Layout, Error> {
             ids.push(name.parse().map_err(|cause| Error::at(path, edge.line, cause))?);
         }
     }
-    admit(path, ids.len())?;
+    check_size(path, ids.len())?;
     let spots = circle(ids.len());
     let sites = ids.into_iter().zip(spots).map(|(id, spot)| Site::new(id, spot, field.sigma));
     Ok(Layout {
         sites: sites.collect(),
-        terrain: Terrain::UNIT_SQUARE,
+        environment: Environment::UNIT_SQUARE,
         rule: None,
         links: Vec::new(),
     })
 }
 
-fn admit(path: &Path, nodes: usize) -> Result<(), Error> {
+fn check_size(path: &Path, nodes: usize) -> Result<(), Error> {
     let refusal = || Error::in_file(path, format!("a run takes {MAX_NODES} nodes, not {nodes}"));
     if nodes <= MAX_NODES { Ok(()) } else { Err(refusal()) }
 }

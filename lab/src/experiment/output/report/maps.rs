@@ -10,7 +10,7 @@ const SIDE: f64 = 248.0;
 const MARGIN: f64 = 10.0;
 
 pub(super) fn section(results: &Results) -> Section {
-    let (run, maps) = (&results.runs[0], &results.portrait.maps);
+    let (run, maps) = (&results.runs[0], &results.snapshot.maps);
     let figures = maps.iter().map(|(number, map)| Figure {
         name: format!("phase-{number}-map"),
         svg: draw(map, &run.phases[*number]),

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, HashMap};
 use gaussmesh_formats::{Delivery, Error, read_deliveries};
 use gaussmesh_proto::NodeId;
 
-use super::{Site, Wire};
+use super::{Edge, Site};
 use crate::experiment::scenario::Network;
 
 /// How many links a remark names.
 const MAX_NAMED: usize = 50;
 
 #[derive(Debug, Default)]
-pub(super) struct Quality {
+pub(super) struct LinkQuality {
     /// By sender and receiver. Other pairs deliver everything.
     rates: BTreeMap<(usize, usize), f64>,
     minimum: f64,
@@ -20,27 +20,27 @@ pub(super) struct Quality {
     skipped: Vec<usize>,
 }
 
-impl Quality {
+impl LinkQuality {
     pub(super) fn read(network: &Network, numbers: &HashMap<NodeId, usize>) -> Result<Self, Error> {
-        let mut quality = Self { minimum: network.min_delivery, ..Self::default() };
-        let Some(path) = &network.deliveries else { return Ok(quality) };
+        let mut link_quality = Self { minimum: network.min_delivery, ..Self::default() };
+        let Some(path) = &network.deliveries else { return Ok(link_quality) };
         let number = |name: &str| numbers.get(&name.parse().ok()?).copied();
         for Delivery { from, to, probability, line } in read_deliveries(path)? {
             // Surveys also cover base stations, and nodes that the experiment does without.
             let Some((pair, rate)) = number(&from).zip(number(&to)).zip(probability) else {
-                quality.skipped.push(line);
+                link_quality.skipped.push(line);
                 continue;
             };
-            if quality.rates.insert(pair, rate).is_some_and(|earlier| earlier != rate) {
+            if link_quality.rates.insert(pair, rate).is_some_and(|earlier| earlier != rate) {
                 let cause = format!("{from:?} to {to:?} has another rate above; keep one row");
                 return Err(Error::at(path, line, cause));
             }
         }
-        if quality.rates.is_empty() {
+        if link_quality.rates.is_empty() {
             let cause = "no row gives a rate between two nodes of the field; check the names";
             return Err(Error::in_file(path, cause));
         }
-        Ok(quality)
+        Ok(link_quality)
     }
 
     pub(super) fn of(&self, from: usize, to: usize) -> f64 {
@@ -53,7 +53,7 @@ impl Quality {
     }
 
     /// Says which rows, and which of `links`, are left out.
-    pub(super) fn remarks(&self, sites: &[Site], links: &[Wire]) -> Vec<String> {
+    pub(super) fn remarks(&self, sites: &[Site], links: &[Edge]) -> Vec<String> {
         let mut remarks = Vec::new();
         if let Some(first) = self.skipped.first() {
             remarks.push(format!(
@@ -64,7 +64,7 @@ impl Quality {
         }
         let poor: Vec<_> = links.iter().filter(|(a, b, _)| !self.is_usable(*a, *b)).collect();
         if !poor.is_empty() {
-            let name = |(a, b, _): &&Wire| format!("{}–{}", sites[*b].id, sites[*a].id);
+            let name = |(a, b, _): &&Edge| format!("{}–{}", sites[*b].id, sites[*a].id);
             remarks.push(format!(
                 "{} of {} links deliver less than min_delivery = {} one way, and are left out: {}{}",
                 poor.len(),

@@ -25,7 +25,7 @@ struct Entry<'a> {
     flag: &'a Arg,
     values: Vec<OsString>,
     /// Where it stands, for errors.
-    place: String,
+    origin: String,
 }
 
 /// A daemon's flags with the lower layers filled in, and the variables that match no flag.
@@ -35,20 +35,20 @@ pub(crate) fn load<T: Args>(matches: &ArgMatches) -> Result<(T, Vec<String>), Ex
     let command = T::augment_args(Command::new("gaussmesh").no_binary_name(true));
     let mut entries: Vec<Entry<'_>> =
         flags(&command).filter_map(|flag| from_flag(matches, flag)).collect();
-    let (variables, strays) = from_variables(&command);
-    underlay(&command, &mut entries, variables)?;
+    let (variables, unknown_variables) = from_variables(&command);
+    add_lower_layer(&command, &mut entries, variables)?;
     let path = entries
         .iter()
         .find(|entry| entry.flag.get_id() == FILE_FLAG)
         .map(|entry| PathBuf::from(&entry.values[0]));
     if let Some(path) = path {
-        underlay(&command, &mut entries, file::read(&command, &path)?)?;
+        add_lower_layer(&command, &mut entries, file::read(&command, &path)?)?;
     }
-    let matches = command.clone().try_get_matches_from(entries.iter().flat_map(words));
-    let settings = matches
+    let matches = command.clone().try_get_matches_from(entries.iter().flat_map(to_arguments));
+    let parsed = matches
         .and_then(|matches| T::from_arg_matches(&matches))
         .map_err(|error| Exit::Usage(cause(&error)))?;
-    Ok((settings, strays))
+    Ok((parsed, unknown_variables))
 }
 
 /// Refuses the first of `flags` that is given, for lack of `needed`.
@@ -85,24 +85,24 @@ fn from_flag<'a>(matches: &ArgMatches, flag: &'a Arg) -> Option<Entry<'a>> {
     Some(Entry {
         flag,
         values: values.map(OsString::from).collect(),
-        place: format!("--{}", flag.get_long()?),
+        origin: format!("--{}", flag.get_long()?),
     })
 }
 
 fn from_variables(command: &Command) -> (Vec<Entry<'_>>, Vec<String>) {
-    let (mut entries, mut strays) = (Vec::new(), Vec::new());
+    let (mut entries, mut unknown_variables) = (Vec::new(), Vec::new());
     // Compose and systemd pass an unset variable as an empty one.
     for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
-        let place = name.to_string_lossy().into_owned();
-        let Some(key) = place.strip_prefix(PREFIX) else { continue };
+        let origin = name.to_string_lossy().into_owned();
+        let Some(key) = origin.strip_prefix(PREFIX) else { continue };
         let Some(flag) = flag_named(command, key) else {
-            strays.push(place);
+            unknown_variables.push(origin);
             continue;
         };
         let values = if is_list(flag) { split_list(&value.to_string_lossy()) } else { vec![value] };
-        entries.push(Entry { flag, values, place });
+        entries.push(Entry { flag, values, origin });
     }
-    (entries, strays)
+    (entries, unknown_variables)
 }
 
 /// Items are parted by semicolons or line ends if there are any, and else by spaces.
@@ -116,7 +116,7 @@ fn split_list(text: &str) -> Vec<OsString> {
 }
 
 /// Adds the settings of a lower layer that `entries` neither give nor rule out.
-fn underlay<'a>(
+fn add_lower_layer<'a>(
     command: &Command,
     entries: &mut Vec<Entry<'a>>,
     lower: Vec<Entry<'a>>,
@@ -131,7 +131,7 @@ fn underlay<'a>(
             Some(at) => {
                 return Err(Exit::Usage(format!(
                     "{}: it clashes with {}; keep one",
-                    entry.place, entries[at].place
+                    entry.origin, entries[at].origin
                 )));
             }
         }
@@ -141,7 +141,7 @@ fn underlay<'a>(
 
 /// Parses an entry by itself, so that an error can say where it stands.
 fn checked<'a>(command: &Command, mut entry: Entry<'a>) -> Result<Entry<'a>, Exit> {
-    let fault = |cause: String| Exit::Usage(format!("{}: {cause}", entry.place));
+    let fault = |cause: String| Exit::Usage(format!("{}: {cause}", entry.origin));
     if !entry.flag.get_action().takes_values() {
         entry.values = match entry.values[0].to_string_lossy().trim().to_ascii_lowercase().as_str()
         {
@@ -150,7 +150,7 @@ fn checked<'a>(command: &Command, mut entry: Entry<'a>) -> Result<Entry<'a>, Exi
             other => return Err(fault(format!("{other:?} is neither true nor false"))),
         };
     }
-    match command.clone().try_get_matches_from(words(&entry)) {
+    match command.clone().try_get_matches_from(to_arguments(&entry)) {
         // What a flag requires may be in another entry.
         Err(error) if error.kind() != clap::error::ErrorKind::MissingRequiredArgument => {
             Err(fault(cause(&error)))
@@ -160,7 +160,7 @@ fn checked<'a>(command: &Command, mut entry: Entry<'a>) -> Result<Entry<'a>, Exi
 }
 
 /// An entry as words of a command line.
-fn words(entry: &Entry<'_>) -> Vec<OsString> {
+fn to_arguments(entry: &Entry<'_>) -> Vec<OsString> {
     let word = |value: &OsString| {
         let mut word = OsString::from(format!("--{}", entry.flag.get_long().unwrap_or_default()));
         if entry.flag.get_action().takes_values() {

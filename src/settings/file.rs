@@ -22,8 +22,8 @@ pub(super) fn read<'a>(command: &'a Command, path: &Path) -> Result<Vec<Entry<'a
         table.into_iter().map(|(key, value)| (line_of(&text, &key), key, value)).collect();
     keys.sort_by(|a, b| (a.0, &a.1).cmp(&(b.0, &b.1)));
     let entries = keys.into_iter().map(|(line, key, value)| {
-        let place = format!("{}:{line}: {key}", path.display());
-        let fault = |cause: String| Exit::Usage(format!("{place}: {cause}"));
+        let origin = format!("{}:{line}: {key}", path.display());
+        let fault = |cause: String| Exit::Usage(format!("{origin}: {cause}"));
         let flag = flag_named(command, &key).filter(|flag| flag.get_id() != FILE_FLAG);
         let flag = flag.ok_or_else(|| fault(unknown(command, &key)))?;
         let values = texts(flag, value)
@@ -31,7 +31,7 @@ pub(super) fn read<'a>(command: &'a Command, path: &Path) -> Result<Vec<Entry<'a
             .into_iter()
             .map(|text| resolve(flag, path, text))
             .collect();
-        Ok(Entry { flag, values, place })
+        Ok(Entry { flag, values, origin })
     });
     entries.collect()
 }

@@ -9,7 +9,7 @@ use rand::Rng;
 pub(crate) type Spot = [f64; 2];
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Terrain {
+pub(crate) struct Environment {
     /// The mean of a table's readings. The field between those is unknown, and taken to be flat.
     pub(super) level: Option<f64>,
     pub(crate) is_globe: bool,
@@ -19,7 +19,7 @@ pub(crate) struct Terrain {
     pub(super) drift: f64,
 }
 
-impl Terrain {
+impl Environment {
     pub(super) const UNIT_SQUARE: Self =
         Self { is_globe: false, corners: [[0.0; 2], [1.0; 2]], drift: 0.0, level: None };
 

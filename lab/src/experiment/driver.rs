@@ -11,7 +11,7 @@ use gaussmesh_proto::{Address, NodeId, Traffic};
 use gaussmesh_solver::Link;
 
 use super::scenario::{Scenario, Schedule};
-use super::world::{Wire, World};
+use super::world::{Edge, World};
 use crate::{Departure, Error, Mesh};
 
 /// What is known of a node that has been started.
@@ -29,7 +29,7 @@ struct Host {
     sent: Traffic,
 }
 
-pub(super) struct Stage<'a> {
+pub(super) struct MeshDriver<'a> {
     pub(super) mesh: &'a mut dyn Mesh,
     /// What all nodes have sent, the departed included.
     pub(super) traffic: Traffic,
@@ -38,13 +38,13 @@ pub(super) struct Stage<'a> {
     scenario: &'a Scenario,
     hosts: Vec<Host>,
     /// The listings made, in order.
-    listed: Vec<Wire>,
+    listed: Vec<Edge>,
     /// The deliveries set, by sender and receiver.
     deliveries: BTreeMap<(usize, usize), f64>,
     is_suspended: bool,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> MeshDriver<'a> {
     /// The first nodes will start suspended.
     pub(super) fn new(mesh: &'a mut dyn Mesh, scenario: &'a Scenario) -> Self {
         Self {
@@ -91,23 +91,23 @@ impl<'a> Stage<'a> {
         running.map(|host| host.id.clone()).collect()
     }
 
-    /// Starts the first nodes. Measured deliveries apply from the first [`Self::follow`] on: setting
+    /// Starts the first nodes. Measured deliveries apply from the first [`Self::sync`] on: setting
     /// up is no part of any phase, and a handshake over a poor link can take many minutes.
-    pub(super) fn assemble(&mut self, world: &World) -> Result<(), Error> {
-        let wires: Vec<Wire> = world.wires().collect();
-        self.start_nodes(world, &wires)?;
+    pub(super) fn start_mesh(&mut self, world: &World) -> Result<(), Error> {
+        let edges: Vec<Edge> = world.edges().collect();
+        self.start_nodes(world, &edges)?;
         self.hosts.iter_mut().for_each(|host| host.is_fresh = false);
-        self.listed = wires;
+        self.listed = edges;
         Ok(())
     }
 
     /// Stops, starts and instructs nodes until the mesh has been told all that the world has.
-    pub(super) fn follow(&mut self, world: &World) -> Result<(), Error> {
-        let wires: Vec<Wire> = world.wires().collect();
+    pub(super) fn sync(&mut self, world: &World) -> Result<(), Error> {
+        let edges: Vec<Edge> = world.edges().collect();
         self.stop_nodes(world)?;
-        self.start_nodes(world, &wires)?;
-        self.set_deliveries(world, &wires)?;
-        let orders = [self.relist(wires), self.new_readings(world)].concat();
+        self.start_nodes(world, &edges)?;
+        self.set_deliveries(world, &edges)?;
+        let orders = [self.relist(edges), self.new_readings(world)].concat();
         self.mesh.order(orders)?;
         self.hosts.iter_mut().for_each(|host| host.is_fresh = false);
         self.forget_departed(2 * self.scenario.settings.failure_timeout)
@@ -128,14 +128,14 @@ impl<'a> Stage<'a> {
         Ok(())
     }
 
-    fn start_nodes(&mut self, world: &World, wires: &[Wire]) -> Result<(), Error> {
+    fn start_nodes(&mut self, world: &World, edges: &[Edge]) -> Result<(), Error> {
         self.woken.resize(world.sites.len(), false);
         for (node, site) in world.sites.iter().enumerate() {
             let is_new = node == self.hosts.len();
             if !is_new && (site.gone.is_some() || self.hosts[node].stopped_at.is_none()) {
                 continue;
             }
-            let own = wires[wires.partition_point(|(later, ..)| *later < node)..].iter();
+            let own = edges[edges.partition_point(|(later, ..)| *later < node)..].iter();
             let own = own.take_while(|(later, ..)| *later == node);
             let settings = self.scenario.settings;
             let address = self.mesh.start(Config {
@@ -168,8 +168,8 @@ impl<'a> Stage<'a> {
         Peer { id: self.hosts[node].id.clone(), address: self.hosts[node].address.clone(), link }
     }
 
-    fn set_deliveries(&mut self, world: &World, wires: &[Wire]) -> Result<(), Error> {
-        for (from, to) in wires.iter().flat_map(|&(a, b, _)| [(a, b), (b, a)]) {
+    fn set_deliveries(&mut self, world: &World, edges: &[Edge]) -> Result<(), Error> {
+        for (from, to) in edges.iter().flat_map(|&(a, b, _)| [(a, b), (b, a)]) {
             let delivery = world.delivery(from, to);
             if delivery != self.deliveries.get(&(from, to)).copied().unwrap_or(1.0) {
                 self.deliveries.insert((from, to), delivery);
@@ -179,28 +179,28 @@ impl<'a> Stage<'a> {
         Ok(())
     }
 
-    /// The orders that turn the listings into `wires`, but for those of departed nodes.
-    fn relist(&mut self, mut wires: Vec<Wire>) -> Vec<(NodeId, Request)> {
+    /// The orders that turn the listings into `edges`, but for those of departed nodes.
+    fn relist(&mut self, mut edges: Vec<Edge>) -> Vec<(NodeId, Request)> {
         let (mut orders, mut kept) = (Vec::new(), Vec::new());
-        for &(later, earlier, link) in &wires {
+        for &(later, earlier, link) in &edges {
             // Listing a restarted node again has it dialled at once.
-            let is_news =
-                self.hosts[earlier].is_fresh || terms(&self.listed, later, earlier) != Some(link);
-            if is_news && !self.hosts[later].is_fresh {
+            let needs_listing = self.hosts[earlier].is_fresh
+                || find_link(&self.listed, later, earlier) != Some(link);
+            if needs_listing && !self.hosts[later].is_fresh {
                 orders
                     .push((self.hosts[later].id.clone(), Request::List(self.peer(earlier, link))));
             }
         }
-        for &wire in self.listed.iter().filter(|(a, b, _)| terms(&wires, *a, *b).is_none()) {
-            if self.stopped_at(wire).is_some() {
-                kept.push(wire);
+        for &edge in self.listed.iter().filter(|(a, b, _)| find_link(&edges, *a, *b).is_none()) {
+            if self.stopped_at(edge).is_some() {
+                kept.push(edge);
             } else {
-                orders.extend(self.unlistings(wire));
+                orders.extend(self.unlistings(edge));
             }
         }
-        wires.extend(kept);
-        wires.sort_by_key(|(later, earlier, _)| (*later, *earlier));
-        self.listed = wires;
+        edges.extend(kept);
+        edges.sort_by_key(|(later, earlier, _)| (*later, *earlier));
+        self.listed = edges;
         orders
     }
 
@@ -219,29 +219,29 @@ impl<'a> Stage<'a> {
     /// by then, or this would tell them.
     pub(super) fn forget_departed(&mut self, age: Duration) -> Result<(), Error> {
         let now = self.mesh.elapsed();
-        let (old, listed): (Vec<Wire>, _) = std::mem::take(&mut self.listed)
+        let (old, listed): (Vec<Edge>, _) = std::mem::take(&mut self.listed)
             .into_iter()
-            .partition(|wire| self.stopped_at(*wire).is_some_and(|then| now - then >= age));
+            .partition(|edge| self.stopped_at(*edge).is_some_and(|then| now - then >= age));
         self.listed = listed;
-        let orders = old.into_iter().flat_map(|wire| self.unlistings(wire)).collect();
+        let orders = old.into_iter().flat_map(|edge| self.unlistings(edge)).collect();
         self.mesh.order(orders)
     }
 
     /// When a wire lost an end, if it has.
-    fn stopped_at(&self, (a, b, _): Wire) -> Option<Duration> {
+    fn stopped_at(&self, (a, b, _): Edge) -> Option<Duration> {
         self.hosts[a].stopped_at.max(self.hosts[b].stopped_at)
     }
 
     /// Both ends are told, since both redial a link that failed.
-    fn unlistings(&self, (a, b, _): Wire) -> impl Iterator<Item = (NodeId, Request)> {
+    fn unlistings(&self, (a, b, _): Edge) -> impl Iterator<Item = (NodeId, Request)> {
         let ends = [(a, b), (b, a)].into_iter().map(|(a, b)| (&self.hosts[a], &self.hosts[b]));
         ends.filter(|(here, _)| here.stopped_at.is_none())
             .map(|(here, there)| (here.id.clone(), Request::Unlist(there.id.clone())))
     }
 }
 
-fn terms(wires: &[Wire], later: usize, earlier: usize) -> Option<Link> {
+fn find_link(edges: &[Edge], later: usize, earlier: usize) -> Option<Link> {
     let at =
-        wires.binary_search_by_key(&(later, earlier), |(later, earlier, _)| (*later, *earlier));
-    at.ok().map(|at| wires[at].2)
+        edges.binary_search_by_key(&(later, earlier), |(later, earlier, _)| (*later, *earlier));
+    at.ok().map(|at| edges[at].2)
 }
