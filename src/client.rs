@@ -1,11 +1,11 @@
-//! Asks a daemon over HTTP.
+//! An HTTP client for a daemon's routes.
 
 use std::time::Duration;
 
 use crate::exit::Exit;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-/// The view of the largest cluster fits.
+/// Enough for `/v1/cluster` of the largest cluster.
 const MAX_BODY_BYTES: u64 = 512 << 20;
 
 pub(crate) struct Client {

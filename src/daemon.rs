@@ -83,8 +83,8 @@ pub(crate) fn block_on<T>(daemon: impl Future<Output = Result<T, Exit>>) -> Resu
     run_on(&mut Builder::new_current_thread(), daemon)
 }
 
-/// The same for one of many nodes that share a few cores. Before it sleeps it lets the others run,
-/// so that it finds more of their updates waiting and answers them all at once.
+/// Like [`block_on`], for one of many nodes that share a few cores. It yields the processor before
+/// it sleeps, so that it finds more of the others' updates waiting and answers them all at once.
 pub(crate) fn block_on_yielding<T>(
     daemon: impl Future<Output = Result<T, Exit>>,
 ) -> Result<T, Exit> {

@@ -15,7 +15,7 @@ pub(crate) enum Exit {
     NoAnswer(Failure, String),
     /// Status 1: anything else.
     Other(String),
-    /// The reader of the output has seen enough, as `head` does. That is no failure.
+    /// The reader has closed standard output, as `head` does. This is not a failure.
     OutputClosed,
 }
 

@@ -1,4 +1,4 @@
-//! What the commands that run a job share: their flags, and the way from shards to an answer.
+//! What the commands that run a job share: their flags, and running or planning the shards.
 
 pub(crate) mod newton;
 pub(crate) mod output;
@@ -34,7 +34,8 @@ pub(crate) trait Assembler: Serialize + DeserializeOwned {
     type Shard: Job;
     type Answer: Answer;
 
-    /// From the parts, by rank. `None` if they do not fit.
+    /// Joins the `parts`, which are in the order of their ranks. `None` if they do not fit
+    /// together.
     fn assemble(self, parts: Vec<<Self::Shard as Job>::Part>) -> Option<Self::Answer>;
 }
 
@@ -46,7 +47,7 @@ pub(crate) trait HasAssembler: Job {
 
 /// A job's result. It serialises to the command's own fields of the JSON object.
 pub(crate) trait Answer: Serialize {
-    /// Why it is no answer after all. Only its JSON is then written.
+    /// Why the job failed, if it did. Only the JSON is then written.
     fn failed(&self) -> Option<&Failed>;
 
     /// Writes it in one of [`Assembler::FORMATS`].
@@ -103,12 +104,12 @@ impl Flags {
         }
     }
 
-    /// How many shards to cut.
+    /// How many nodes to use, which is also the number of shards.
     pub(crate) fn nodes(&self) -> Result<usize, Exit> {
         self.nodes_for(usize::MAX)
     }
 
-    /// The same for a problem that can keep only so many nodes busy.
+    /// Like [`Self::nodes`], but with no more nodes than `variables`.
     pub(crate) fn nodes_for(&self, variables: usize) -> Result<usize, Exit> {
         let nodes = self.nodes.unwrap_or(DEFAULT_NODES).min(variables.max(1));
         if self.nodes.is_some_and(|asked| asked > nodes) {

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use crate::exit::Exit;
 
-/// What every JSON result holds, around a command's own `details`.
+/// The fields of every JSON result, followed by a command's own `details`.
 #[derive(Serialize)]
 pub(crate) struct Summary<T> {
     #[serde(flatten)]

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::exit::Exit;
 
-/// This binary, to start nodes from.
+/// The path of this binary, from which nodes are started.
 pub(crate) fn program() -> Result<PathBuf, Exit> {
     std::env::current_exe().map_err(|error| {
         Exit::Other(format!("cannot find this program to start nodes from: {error}"))

@@ -47,7 +47,7 @@ enum Method {
 }
 
 impl Flags {
-    /// How to pass messages: by the chosen method, or else by `fallback`.
+    /// The message-passing schedule for `--method`, where `auto` means `fallback`.
     pub(crate) fn schedule(&self, fallback: Option<Algorithm>) -> Result<Option<Schedule>, Exit> {
         let algorithm = match self.method {
             Method::Auto => fallback,
@@ -64,7 +64,7 @@ impl Flags {
         Ok(algorithm.map(|algorithm| Schedule { algorithm, damping, is_synchronous }))
     }
 
-    /// Where to start, for a matrix with this many `columns`.
+    /// The initial guess, for a matrix with this many `columns`.
     pub(crate) fn initial(&self, columns: usize) -> Result<Vec<f64>, Error> {
         vector(self.initial.as_deref(), columns, "columns", 0.0)
     }
@@ -87,7 +87,7 @@ fn vector(path: Option<&Path>, length: usize, of: &str, default: f64) -> Result<
 
 /// A command's own fields of the JSON result.
 pub(crate) trait Details: Serialize {
-    /// What they add to the summary.
+    /// Text to append to the summary line.
     fn remark(&self) -> String {
         String::new()
     }
@@ -111,7 +111,8 @@ pub(crate) struct Solution<D> {
 }
 
 impl<D> Solution<D> {
-    /// From each node's own entries, by rank. Any messages were passed by `passing`.
+    /// Merges each node's entries of `x`, given by rank. `passing` names the message-passing
+    /// method, if one ran.
     pub(crate) fn new(
         owners: &[u32],
         parts: Vec<Vec<f64>>,

@@ -48,7 +48,7 @@ pub(crate) fn start(flags: &Flags) {
     tracing_subscriber::registry().with(layer).with(filter).init();
 }
 
-/// Tells the user something on standard error. Unlike `eprintln!`, it outlives a closed pipe.
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic on a closed pipe.
 pub(crate) fn note(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }

@@ -28,7 +28,7 @@ pub(crate) fn fraction(text: &str) -> Result<f64, String> {
     fraction.ok_or_else(|| "it must be at least 0, and below 1".into())
 }
 
-/// Between 0 and 1.
+/// Above 0 and below 1.
 pub(crate) fn positive_fraction(text: &str) -> Result<f64, String> {
     positive(text).and_then(|_| fraction(text))
 }
@@ -105,7 +105,7 @@ pub(crate) fn socket(text: &str) -> Result<SocketAddr, String> {
     found.ok_or_else(|| format!("{text:?} is not an address to listen on, such as 0.0.0.0:7400, [::]:7400 or localhost:7400"))
 }
 
-/// The same, where a port alone means loopback.
+/// Like [`socket`], but a port alone means loopback.
 pub(crate) fn http_socket(text: &str) -> Result<SocketAddr, String> {
     text.trim()
         .parse()

@@ -32,7 +32,7 @@ impl ModelFlags {
         Ok(LinkRule::new(self.radius, self.coupling)?)
     }
 
-    /// Tells the user what the radius has made of the sensors.
+    /// Reports how many links and components the radius gives, and warns if there are no links.
     pub(crate) fn describe(&self, sensors: usize, (links, components): (usize, usize)) {
         note(format!("sensors: {sensors}, links: {links}, components: {components}"));
         if links == 0 && sensors > 1 {

@@ -20,17 +20,17 @@ pub(crate) const HELP: &str = "Each flag is also a variable (--state-dir is GAUS
 const PREFIX: &str = "GAUSSMESH_";
 const FILE_FLAG: &str = "config";
 
-/// One setting from one place.
+/// One setting, from a flag, a variable or a key of the file.
 struct Entry<'a> {
     flag: &'a Arg,
     values: Vec<OsString>,
-    /// Where it stands, for errors.
+    /// The flag, variable, or file and line that gave it, for error messages.
     origin: String,
 }
 
-/// A daemon's flags with the lower layers filled in, and the variables that match no flag.
+/// Merges flags, variables and the file. Also returns the variables that match no flag.
 ///
-/// Those are no error: the two daemons may share an environment, and Kubernetes adds its own.
+/// Those are not an error: the two daemons may share an environment, and Kubernetes adds its own.
 pub(crate) fn load<T: Args>(matches: &ArgMatches) -> Result<(T, Vec<String>), Exit> {
     let command = T::augment_args(Command::new("gaussmesh").no_binary_name(true));
     let mut entries: Vec<Entry<'_>> =
@@ -105,7 +105,7 @@ fn from_variables(command: &Command) -> (Vec<Entry<'_>>, Vec<String>) {
     (entries, unknown_variables)
 }
 
-/// Items are parted by semicolons or line ends if there are any, and else by spaces.
+/// Splits at semicolons and line ends if there are any, and otherwise at spaces.
 fn split_list(text: &str) -> Vec<OsString> {
     let separators: &[char] = if text.contains([';', '\n']) { &[';', '\n'] } else { &[' '] };
     text.split(separators)
@@ -115,7 +115,7 @@ fn split_list(text: &str) -> Vec<OsString> {
         .collect()
 }
 
-/// Adds the settings of a lower layer that `entries` neither give nor rule out.
+/// Adds each setting of a `lower` layer, unless `entries` has the same flag or a conflicting one.
 fn add_lower_layer<'a>(
     command: &Command,
     entries: &mut Vec<Entry<'a>>,
@@ -139,7 +139,7 @@ fn add_lower_layer<'a>(
     Ok(())
 }
 
-/// Parses an entry by itself, so that an error can say where it stands.
+/// Parses an entry by itself, so that an error can name its origin.
 fn checked<'a>(command: &Command, mut entry: Entry<'a>) -> Result<Entry<'a>, Exit> {
     let fault = |cause: String| Exit::Usage(format!("{}: {cause}", entry.origin));
     if !entry.flag.get_action().takes_values() {
@@ -159,7 +159,7 @@ fn checked<'a>(command: &Command, mut entry: Entry<'a>) -> Result<Entry<'a>, Exi
     }
 }
 
-/// An entry as words of a command line.
+/// An entry as command-line arguments.
 fn to_arguments(entry: &Entry<'_>) -> Vec<OsString> {
     let word = |value: &OsString| {
         let mut word = OsString::from(format!("--{}", entry.flag.get_long().unwrap_or_default()));
@@ -171,7 +171,8 @@ fn to_arguments(entry: &Entry<'_>) -> Vec<OsString> {
     entry.values.iter().map(word).collect()
 }
 
-/// The parser's own words if there are any, since clap's would repeat a secret.
+/// The value parser's message if there is one, since clap's quotes the value, which may be a
+/// secret.
 fn cause(error: &clap::Error) -> String {
     let rendered = error.to_string();
     let first_paragraph =

@@ -16,14 +16,14 @@ use crate::supervisor::{ReceiveError, Supervisor};
 
 /// Each process takes two of the 1,024 files that most systems let its parent open.
 const MAX_PROCESSES: usize = 480;
-/// How long a child may take over anything but a check.
+/// How long a child may take to reply, on top of the timeout of a check.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// A name that has been started.
+/// What is kept of a node that has been started, also across restarts.
 struct Host {
     address: SocketAddr,
     state_dir: Option<PathBuf>,
-    /// The delivery of its packets to other hosts, where that was set.
+    /// The fraction of its packets that reach each address, where that was set.
     deliveries: HashMap<SocketAddr, f64>,
 }
 
@@ -42,7 +42,7 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Refuses more `nodes` than can run at a time.
+    /// Fails if this many `nodes` are too many to run as processes at once.
     pub fn check_size(nodes: usize) -> Result<(), Error> {
         let refusal = || {
             format!(

@@ -51,7 +51,7 @@ pub struct Demo<'a> {
     mesh: &'a mut dyn Mesh,
     coordinator: Address,
     sensors: Vec<Sensor>,
-    /// Where nodes have gone from, most recent last.
+    /// The sensors that were removed, most recent last.
     vacated: Vec<Sensor>,
     rng: Pcg64Mcg,
     last_event: Duration,
@@ -141,7 +141,7 @@ impl<'a> Demo<'a> {
         self.measure()
     }
 
-    /// Keeps the field alive: the weather drifts, and now and then a node goes or comes back.
+    /// Keeps changing the field: the readings drift, and now and then a node goes or comes back.
     pub fn run_forever(&mut self) -> Result<std::convert::Infallible, Error> {
         loop {
             for _ in 0..6 {

@@ -4,12 +4,12 @@
 //! |---|---|
 //! | read the file, and expand its sweep | `scenario` |
 //! | work out what each event does to nodes, links and readings | `world` |
-//! | make a mesh follow the world | `driver` |
+//! | start, stop and instruct nodes to match the world | `driver` |
 //! | time the events, and watch the mesh recover | `runner`, with `reference` and `record` |
 //! | write tables, matrices and the report | `output` |
 //!
 //! The world never depends on the mesh. So every algorithm meets the same events, on processes and
-//! in the simulator, and a rehearsal without a mesh finds a scenario's faults before a node starts.
+//! in the simulator, and a dry run without a mesh finds a scenario's errors before a node starts.
 
 mod driver;
 mod map;
@@ -59,7 +59,7 @@ impl Platform {
     }
 }
 
-/// A scenario file whose every run has been rehearsed.
+/// A scenario file whose every run has passed a dry run.
 #[derive(Debug)]
 pub struct Experiment {
     study: Study,
@@ -91,7 +91,7 @@ impl Experiment {
         Ok(Self { study, platform, notes })
     }
 
-    /// What the user should know about how the scenario was taken.
+    /// Notes for the user on how the scenario was interpreted.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
@@ -101,7 +101,7 @@ impl Experiment {
         self.study.runs().map(|(variant, _)| self.study.variants[variant].scenario.phases()).sum()
     }
 
-    /// Makes every run. One that finds no answer is a result too, and does not stop the others.
+    /// Performs every run. One that finds no answer is a result too, and does not stop the others.
     pub fn run(self, watcher: &mut dyn FnMut(Progress<'_>)) -> Result<Results, Error> {
         let (mut runs, mut snapshot) = (Vec::new(), None);
         for (variant, seed) in self.study.runs() {

@@ -14,7 +14,7 @@ use crate::mesh::Mesh;
 use crate::model::Model;
 use crate::proof::{Proof, prove};
 
-/// The launcher sees a child die by itself, so the nodes need not mistake a busy machine for that.
+/// Long, so that nodes do not take a busy machine for a failure. The launcher sees deaths directly.
 const FAILURE_TIMEOUT: Duration = Duration::from_secs(60);
 /// How long the links may take to come up.
 const LINK_TIMEOUT: Duration = Duration::from_secs(120);
@@ -92,7 +92,7 @@ impl Field {
         let Options { loss, algorithm, tolerance, deadline, .. } = self.options;
         let (mut addresses, mut links) = (Vec::new(), self.model.links.iter().peekable());
         for (node, id) in self.ids.iter().enumerate() {
-            // Each node lists those started before it, which take the links up.
+            // Each node lists its neighbours that started earlier, and those accept the links.
             let earlier = std::iter::from_fn(|| links.next_if(|(later, ..)| *later == node));
             let peer = |&(_, other, link): &(usize, usize, _)| Peer {
                 id: self.ids[other].clone(),

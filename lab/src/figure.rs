@@ -7,7 +7,7 @@ pub(crate) mod svg;
 use self::axis::Axis;
 use self::chart::{COLUMN, Chart, Series};
 
-/// How an iteration's error fell.
+/// A chart of an error against the number of iterations.
 #[derive(Debug)]
 pub struct Convergence<'a> {
     /// The legend.

@@ -7,7 +7,7 @@ use gaussmesh_proto::{Address, NodeId};
 
 use crate::error::{Error, Failure};
 
-/// How a node goes.
+/// How a node is stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Departure {
     /// It says goodbye.
@@ -41,7 +41,7 @@ pub trait Mesh {
     /// How many node processes have been started: none in a simulation.
     fn processes(&self) -> usize;
 
-    /// Sends orders that have no answer but success.
+    /// Sends requests whose only answer is [`Answer::Done`], and fails on any other.
     fn order(&mut self, requests: Vec<(NodeId, Request)>) -> Result<(), Error> {
         let ids: Vec<NodeId> = requests.iter().map(|(id, _)| id.clone()).collect();
         self.ask(requests)?.into_iter().zip(ids).try_for_each(|(answer, id)| match answer {

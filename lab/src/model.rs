@@ -142,7 +142,7 @@ impl Model {
     }
 }
 
-/// An estimate that is missing, or should be, is infinitely far from the optimum.
+/// The error of one estimate. It is infinite if only one of the two values exists.
 pub(crate) fn distance(exact: Option<f64>, estimate: Option<f64>) -> f64 {
     match (exact, estimate) {
         (Some(exact), Some(estimate)) => (exact - estimate).abs(),

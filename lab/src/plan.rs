@@ -99,7 +99,7 @@ impl<'a> Plan<'a> {
         Err(gaussmesh_formats::Error::in_file(self.path, cause).into())
     }
 
-    /// An error at a node's row. The `cause` carries on from its name.
+    /// An error at a node's row. The message is the node's name followed by `cause`.
     fn fault(&self, node: usize, cause: impl std::fmt::Display) -> Error {
         let Sensor { name, line, .. } = &self.sensors[node];
         gaussmesh_formats::Error::at(self.path, *line, format!("{name:?} {cause}")).into()
@@ -120,7 +120,7 @@ impl<'a> Plan<'a> {
         settings
     }
 
-    /// What a coordinator hands out, and nodes without one each state.
+    /// The settings that a coordinator distributes. Without one, each node's file has them.
     fn solver_settings(&self) -> Vec<Setting> {
         let Options { algorithm, tolerance, .. } = self.options;
         vec![("algorithm", algorithm.to_string().into()), ("tolerance", tolerance.into())]

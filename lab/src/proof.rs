@@ -9,9 +9,9 @@ use gaussmesh_proto::wire::State;
 use crate::error::{Error, Failure};
 use crate::mesh::{Mesh, unexpected};
 
-/// Checks are asked for with a timeout that doubles from the first to the second, on the mesh's
-/// clock. Short ones let the wall clock be watched while a simulation runs, but each drops the wave
-/// that is out, so they are used only under a deadline.
+/// The timeout of a check doubles from the first of these to the last, on the mesh's clock. Short
+/// checks let the wall clock be polled while a simulation runs, but each abandons the wave in
+/// progress, so they are used only under a deadline.
 const FIRST_TIMEOUT: Duration = Duration::from_secs(2);
 const LAST_TIMEOUT: Duration = Duration::from_secs(512);
 
@@ -69,7 +69,7 @@ pub fn prove(
     Ok(proof)
 }
 
-/// Adds one component's result to `proof`. Returns whether the verdict was the last word.
+/// Adds one component's result to `proof`. Returns false if the component must be checked again.
 fn collect(
     mesh: &mut dyn Mesh,
     ids: &[NodeId],

@@ -116,7 +116,7 @@ fn summability(walks: Walks) -> String {
     }
 }
 
-/// Ten digits near 1, since they must not round a radius to 1 from either side.
+/// Formats a spectral radius. Near 1 it gets ten digits, so that it is never rounded to 1.
 fn digits(radius: f64) -> String {
     match radius - 1.0 {
         _ if radius == 0.0 || radius == 1.0 => radius.to_string(),
@@ -130,10 +130,10 @@ fn digits(radius: f64) -> String {
     }
 }
 
-/// What to run.
+/// The command and the methods to recommend for a matrix.
 struct Advice {
     command: &'static str,
-    /// Those that are sure to converge.
+    /// The methods that are sure to converge.
     methods: &'static [&'static str],
     text: String,
 }

@@ -70,7 +70,7 @@ fn collect<A: Assembler>(flags: &Flags, folder: &Path, record: &Record) -> Resul
     let mut collection = Collection::open(&key, record.job, addresses, timeouts)?;
     let result = collection.wait(|| None);
     let presented = output.present(assembler, &result, record.nodes);
-    // Nodes that are still at work, or whose answer is not safe, stay for another try.
+    // Nodes stay for another try if they are still working, or if the answer was not written.
     let is_over = matches!(presented, Ok(()) | Err(Exit::NoAnswer(..))) && !result.is_overdue();
     collection.close(is_over && !flags.keep);
     presented

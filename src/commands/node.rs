@@ -99,7 +99,7 @@ pub(crate) struct Flags {
     supervised_job: bool,
 }
 
-/// What a node is to be.
+/// Whether a node is a sensor of a field or a shard of a job, with its options.
 enum Role {
     Sensor(Box<Options>),
     Shard(Box<job::runtime::Options>),
@@ -132,7 +132,7 @@ fn report_exit(exit_reason: ExitReason) -> Result<(), Exit> {
     Ok(())
 }
 
-/// Checks the settings, and also the sensor, whose absence does not keep a node from starting.
+/// Checks the settings and probes the reading source, although a node would start without that.
 /// Returns the node's name and address.
 pub(crate) fn validate(matches: &ArgMatches) -> Result<(String, SocketAddr), Exit> {
     match configure(matches)? {

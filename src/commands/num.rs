@@ -85,7 +85,8 @@ fn check_plot(path: &Path) -> Result<(), Exit> {
     check_writable(path)
 }
 
-/// At any price, a linear flow wants nothing, everything, or does not care.
+/// Dual decomposition needs one best rate for each price. With a linear utility, that rate is zero,
+/// unbounded or arbitrary.
 fn require_concavity(problem: &Problem, method: Method) -> Result<(), Exit> {
     match problem.flows.iter().find(|flow| flow.utility.is_linear()) {
         Some(flow) if matches!(method, Method::Dual { .. }) => Err(Exit::Usage(format!(

@@ -29,7 +29,7 @@ pub(crate) struct Flags {
     format: Option<String>,
 }
 
-/// Flags that have been checked.
+/// The output's destinations and formats, after [`Flags::prepare`] has checked them.
 pub(crate) struct Output<'a> {
     /// The format on standard output, if anything goes there.
     printed: Option<&'static str>,
@@ -67,7 +67,7 @@ impl Flags {
     }
 }
 
-/// Leaves a file that exists as it is, and none where there was none.
+/// Checks that `path` can be written, without changing a file or leaving a new one behind.
 pub(crate) fn check_writable(path: &Path) -> Result<(), Exit> {
     let tried = match path.metadata() {
         // To open and close a pipe would end its reader's input.
@@ -79,7 +79,8 @@ pub(crate) fn check_writable(path: &Path) -> Result<(), Exit> {
 }
 
 impl Output<'_> {
-    /// Writes the answer. Where there is none, only JSON is written, and a file is left alone.
+    /// Assembles and writes the answer. If the job failed, only JSON is printed, and the `--out`
+    /// file is not touched.
     pub(crate) fn present<A: Assembler>(
         &self,
         assembler: A,

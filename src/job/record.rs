@@ -1,4 +1,4 @@
-//! The file from which `gaussmesh collect` knows a planned job.
+//! The file that describes a planned job to `gaussmesh collect`.
 
 use std::path::Path;
 use std::time::Duration;

@@ -1,4 +1,4 @@
-//! Makes a mesh follow the world, and keeps count of what its nodes send.
+//! Keeps a mesh in step with the [`World`], and counts what its nodes send.
 //!
 //! There is no coordinator: the later node of each link lists the earlier. Nobody is told of a
 //! departure or a partition, since finding those out is part of what an experiment measures.
@@ -18,12 +18,12 @@ use crate::{Departure, Error, Mesh};
 struct Host {
     id: NodeId,
     address: Address,
-    /// Its site's count when it was started.
+    /// Its site's `restarts` when it was started.
     restarts: u32,
     stopped_at: Option<Duration>,
-    /// Whether it was started by the change in hand.
+    /// Whether it was started by the change that is being applied.
     is_fresh: bool,
-    /// What it was last told; `None` while its saved state may say otherwise.
+    /// The reading that it was last given; `None` while its saved state may hold another.
     reading: Option<Option<f64>>,
     /// What its process had sent at the last sample.
     sent: Traffic,
@@ -37,7 +37,7 @@ pub(super) struct MeshDriver<'a> {
     pub(super) woken: Vec<bool>,
     scenario: &'a Scenario,
     hosts: Vec<Host>,
-    /// The listings made, in order.
+    /// The edges whose later node lists the earlier as a peer, sorted.
     listed: Vec<Edge>,
     /// The deliveries set, by sender and receiver.
     deliveries: BTreeMap<(usize, usize), f64>,
@@ -101,7 +101,7 @@ impl<'a> MeshDriver<'a> {
         Ok(())
     }
 
-    /// Stops, starts and instructs nodes until the mesh has been told all that the world has.
+    /// Stops, starts and instructs nodes until the mesh matches the world.
     pub(super) fn sync(&mut self, world: &World) -> Result<(), Error> {
         let edges: Vec<Edge> = world.edges().collect();
         self.stop_nodes(world)?;
@@ -179,7 +179,7 @@ impl<'a> MeshDriver<'a> {
         Ok(())
     }
 
-    /// The orders that turn the listings into `edges`, but for those of departed nodes.
+    /// The requests that make the listed peers match `edges`. Departed nodes stay listed.
     fn relist(&mut self, mut edges: Vec<Edge>) -> Vec<(NodeId, Request)> {
         let (mut orders, mut kept) = (Vec::new(), Vec::new());
         for &(later, earlier, link) in &edges {
@@ -215,8 +215,8 @@ impl<'a> MeshDriver<'a> {
         orders
     }
 
-    /// Ends the redialling of nodes that went at least `age` ago. Their neighbours must have noticed
-    /// by then, or this would tell them.
+    /// Unlists nodes that stopped at least `age` ago, so that they are no longer redialled. Their
+    /// neighbours must have detected the departure by then, or this would reveal it.
     pub(super) fn forget_departed(&mut self, age: Duration) -> Result<(), Error> {
         let now = self.mesh.elapsed();
         let (old, listed): (Vec<Edge>, _) = std::mem::take(&mut self.listed)
@@ -227,7 +227,7 @@ impl<'a> MeshDriver<'a> {
         self.mesh.order(orders)
     }
 
-    /// When a wire lost an end, if it has.
+    /// When an end of the edge was stopped, if one was.
     fn stopped_at(&self, (a, b, _): Edge) -> Option<Duration> {
         self.hosts[a].stopped_at.max(self.hosts[b].stopped_at)
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::reference::Reference;
 use super::world::{Environment, Spot, World};
 
-/// Of the nodes of one kind, one is kept in each cell of a raster this wide.
+/// Nodes are thinned on a grid this many cells wide, to one of each kind in a cell.
 const RASTER: f64 = 64.0;
 /// More links than this would hide the nodes.
 const MAX_LINKS: usize = 1200;

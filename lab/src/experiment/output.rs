@@ -14,7 +14,7 @@ use crate::Error;
 
 const FIGURES: &str = "figures";
 
-/// Makes the output directory, so that a long run does not end with nowhere to go.
+/// Makes the output directory. Call it first, so that a bad path fails before a long run.
 pub fn prepare(directory: &Path) -> Result<(), Error> {
     let made = fs::create_dir_all(directory.join(FIGURES));
     made.and_then(|()| tempfile::tempfile_in(directory)).map(drop).map_err(|error| {

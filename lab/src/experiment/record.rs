@@ -1,4 +1,4 @@
-//! What a run leaves behind.
+//! The measurements of a run.
 
 use std::time::Duration;
 
@@ -95,12 +95,13 @@ pub(super) struct Point {
     pub(super) max_error: f64,
 }
 
-/// What is kept of the first run alone, since it grows with the nodes.
+/// The maps and the final state of a run. Only the first run's is kept, since it grows with the
+/// nodes.
 #[derive(Debug)]
 pub(super) struct Snapshot {
     /// Each with the number of its phase.
     pub(super) maps: Vec<(usize, Map)>,
-    /// The last model, and where its nodes stood and what they made of it.
+    /// The last model. The fields below give its nodes' positions and estimates.
     pub(super) reference: Reference,
     pub(super) spots: Vec<Spot>,
     pub(super) is_globe: bool,

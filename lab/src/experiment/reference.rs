@@ -19,7 +19,7 @@ pub(super) struct Reference {
 }
 
 impl Reference {
-    /// Takes up the world as it is now, and solves again only if the model has changed.
+    /// Copies the world's current model, and solves again only if that has changed.
     pub(super) fn update(&mut self, world: &World) -> Result<(), Error> {
         self.nodes = world.running();
         self.ids = self.nodes.iter().map(|node| world.sites[*node].id.clone()).collect();

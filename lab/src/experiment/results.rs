@@ -47,7 +47,7 @@ pub struct Comparison {
     pub(super) variant: usize,
 }
 
-/// A figure over several phases.
+/// Statistics of one quantity over several phases.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Spread {
     /// The mean.
@@ -88,7 +88,7 @@ impl Results {
         &self.runs
     }
 
-    /// Why the first run that found no answer did not.
+    /// The failure of the first run that found no answer.
     pub fn failure(&self) -> Option<(Failure, String)> {
         self.runs.iter().find_map(|run| {
             let (failure, reason) = run.failure.as_ref()?;

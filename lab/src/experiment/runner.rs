@@ -13,9 +13,9 @@ use super::scenario::{Event, Restart, Scenario, ScenarioError, Schedule, When};
 use super::world::World;
 use crate::{Error, Failure, Mesh, prove};
 
-/// Samples grow apart as a change recedes: each gap is this fraction of the time since.
+/// The gap between samples is the time since the last change, divided by this.
 const RESOLUTION: u32 = 32;
-/// While a failure is waiting to be noticed, samples are at most this fraction of its timeout apart.
+/// Until a failure is detected, the gap is at most the failure timeout divided by this.
 const DETECTION_RESOLUTION: u32 = 500;
 /// Sampling processes more often would take the processor from them.
 const PROCESS_GAP: Duration = Duration::from_millis(20);
@@ -24,11 +24,11 @@ const PROCESS_GAP: Duration = Duration::from_millis(20);
 const GRACE_GAPS: u32 = 32;
 /// The phases of a run share this many points of trace.
 const MAX_POINTS: usize = 12_000;
-/// The maps of a run, and of the repeats of one event.
+/// The most maps to draw for a run, and for the repeats of one event.
 const MAX_MAPS: usize = 24;
 const MAPPED_REPEATS: usize = 4;
 
-/// News from a running experiment.
+/// A progress report from a running experiment.
 #[derive(Clone, Copy, Debug)]
 pub enum Progress<'a> {
     /// The mesh has been sampled.
@@ -314,9 +314,10 @@ impl<'a> Runner<'a> {
         if self.is_real() { transit.max(PROCESS_GAP) } else { transit }
     }
 
-    /// Rounds are counted by sampling each.
+    /// The time until the next sample. Where rounds are counted, every round is sampled.
     fn gap(&self) -> Duration {
-        // Recovery from a crash begins only when the links follow, and is then quick.
+        // Recovery from a crash begins only when it is detected and the links change, and is then
+        // quick.
         let detection = self.scenario.settings.failure_timeout / DETECTION_RESOLUTION;
         let since = |time: Duration| (self.now() - time) / RESOLUTION;
         let wanted = since(self.changed).min(since(self.relinked).max(detection));

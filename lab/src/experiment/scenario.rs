@@ -26,8 +26,9 @@ pub(super) const MAX_NODES: usize = 1_000_000;
 /// The most events of a run, counting repeats.
 const MAX_EVENTS: usize = 1000;
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(600);
-/// The defaults with measured deliveries. A link that loses most packets misses all the pings of a
-/// failure timeout every so often, so the mesh can rest only if that outlasts the solving.
+/// The defaults when delivery rates are measured. A link that loses most packets sometimes loses
+/// every ping within a failure timeout, so the mesh can rest only if that timeout is longer than
+/// the solve.
 const MEASURED_FAILURE_TIMEOUT: Duration = Duration::from_secs(3600);
 const MEASURED_TIMEOUT: Duration = Duration::from_secs(4 * 3600);
 
@@ -57,7 +58,7 @@ pub(super) enum Schedule {
     Synchronous,
 }
 
-/// What the nodes go on from after a change.
+/// What the nodes start from after a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Restart {
     /// The messages that they have.

@@ -1,4 +1,4 @@
-//! The truth that a mesh should follow: which nodes run, where, with what readings and links.
+//! The ground truth of a run: which nodes run, where, and with what readings and links.
 //!
 //! Nodes are numbered in the order of their first start, and keep their numbers when they go.
 
@@ -23,7 +23,7 @@ use self::link_quality::LinkQuality;
 use super::scenario::{Scenario, ScenarioError, Source};
 use crate::{Departure, Error, Model};
 
-/// A link's later node, its earlier node, and its terms as the later sees them.
+/// A link's later node, its earlier node, and its weight and offset as the later sees them.
 pub(super) type Edge = (usize, usize, Link);
 
 /// A node, running or not.
@@ -32,12 +32,12 @@ pub(super) struct Site {
     pub(super) id: NodeId,
     pub(super) spot: Spot,
     pub(super) reading: Option<f64>,
-    /// Its reading in the table of sensors, which later ones scatter around.
+    /// Its reading in the table of sensors. Later readings are this plus noise.
     table_reading: Option<f64>,
     pub(super) sigma: f64,
-    /// How it went, while it is down.
+    /// How it was stopped; `None` while it runs.
     pub(super) gone: Option<Departure>,
-    /// Grows at each start, so that a restart shows.
+    /// Counts its restarts, so that the driver notices one.
     pub(super) restarts: u32,
     /// Packets pass only between nodes on the same side.
     side: usize,
@@ -62,7 +62,7 @@ impl Site {
 struct Layout {
     sites: Vec<Site>,
     environment: Environment,
-    /// If links follow from positions. They are then not listed.
+    /// The rule, if links follow from positions. `links` is then empty.
     rule: Option<LinkRule>,
     links: Vec<Edge>,
 }

@@ -13,10 +13,10 @@ const BOTTOM: f64 = 216.0;
 const MARGIN: f64 = 16.0;
 const LEGEND_TOP: f64 = BOTTOM + 50.0;
 const LINE_HEIGHT: f64 = 15.0;
-/// A generous mean for the font, in which nothing can be measured here.
+/// A generous mean width of a character, since text cannot be measured here.
 const LETTER_WIDTH: f64 = 6.2;
 
-/// Okabe and Ito's colours, which survive colour blindness, with dashes, which survive print.
+/// Okabe and Ito's colour-blind-safe palette, with dash patterns for printing in grey.
 const PENS: [(&str, &str); MAX_SERIES] = [
     ("#0072b2", "none"),
     ("#d55e00", "6 2"),

@@ -101,7 +101,7 @@ impl Svg {
         );
     }
 
-    /// The document, with a `title` for those who cannot see it.
+    /// The document, with a `title` for screen readers.
     pub(crate) fn finish(self, [width, height]: Pixel, title: &str) -> String {
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \

@@ -15,9 +15,9 @@ use serde::Serialize;
 use crate::error::{Error, system};
 use crate::supervisor::Supervisor;
 
-/// On one machine silence means load, and a death is seen directly.
+/// Long, since on one machine a silent node is only busy: a death shows in its exit status.
 const SILENCE: Duration = Duration::from_secs(300);
-/// The nodes time out first, and get this long to say so.
+/// The collector waits this much longer than the nodes, so that they can report their timeout.
 const MARGIN: Duration = Duration::from_secs(1);
 
 /// The nodes by rank. Each writes one line: its address.

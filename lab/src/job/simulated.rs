@@ -13,10 +13,10 @@ use gaussmesh_proto::{Address, Conditions, Event, Machine, NodeId, Outbox, Time}
 use crate::mesh::Mesh;
 use crate::simulator::Simulator;
 
-/// The virtual time between looks at the nodes.
+/// The virtual time between two checks for the nodes' outcomes.
 const POLL_INTERVAL: Duration = Duration::from_millis(4);
 
-/// A [`Worker`] that does its work whenever it is polled.
+/// A [`Worker`] that runs its job inside [`Machine::poll`], rather than on a thread of its own.
 pub struct InlineWorker {
     worker: Worker,
     work: Option<Pin<Box<dyn Future<Output = ()>>>>,

@@ -6,7 +6,7 @@ use super::text::compose_string;
 use super::{Document, Plan, Setting};
 use crate::error::Error;
 
-/// All that does not depend on the table. It ends inside `services`.
+/// The part of the file that does not depend on the table. It ends inside `services`.
 const PREAMBLE: &str = include_str!("preamble.yaml");
 /// A Linux bridge has 1,024 ports.
 const MAX_CONTAINERS: usize = 1000;

@@ -17,29 +17,30 @@ use crate::error::{Error, system};
 
 /// The collector's folder.
 pub const COLLECTOR: &str = "collect";
-/// In it, what turns the nodes' parts into an answer.
+/// The file in [`COLLECTOR`] that says how to assemble the nodes' parts into an answer.
 pub const JOB_FILE: &str = "job";
-/// In it too, a table of each node's name and address.
+/// The file in [`COLLECTOR`] with each node's name and address.
 pub const ADDRESSES: &str = "nodes.csv";
-/// In every folder, the key.
+/// The file with the cluster key, in every folder.
 pub const KEY: &str = "cluster.key";
-/// A Linux bridge has 1,024 ports.
+/// The most nodes of a plan. A Linux bridge has 1,024 ports.
 pub const MAX_NODES: usize = 1000;
 
 /// A job, and where it is to run.
 pub struct Plan<'a> {
-    /// By rank.
+    /// The shards, by rank.
     pub shards: &'a [Shard],
     /// The bytes of the file [`JOB_FILE`].
     pub sheet: &'a [u8],
-    /// The nodes take turns over these. `{n}` in one is the node's number.
+    /// The hosts, assigned to the nodes round-robin. `{n}` in one is the node's number.
     pub hosts: &'a [String],
     /// How long each node waits for the job's end.
     pub timeout: Duration,
 }
 
 impl Plan<'_> {
-    /// Writes it all into `directory`, which must be new or empty, or leaves that as it was.
+    /// Writes the plan into `directory`, which must be new or empty. On failure it is left as it
+    /// was.
     pub fn write(&self, directory: &Path) -> Result<(), Error> {
         let (endpoints, shown) = (self.endpoints()?, directory.display());
         let unusable =
@@ -114,7 +115,8 @@ impl Plan<'_> {
         text
     }
 
-    /// In containers each node has a host of its own name, whatever the files say.
+    /// The Compose file. Each container's host name is its node's name, so flags override the
+    /// addresses in the nodes' files.
     fn compose(&self, user: &str) -> String {
         let service = |name: &str, command: &str, dialled: &[usize]| {
             let peers = dialled.iter().map(|rank| node_name(*rank));
@@ -133,7 +135,7 @@ impl Plan<'_> {
             self.shards.iter().map(|shard| service(&shard.name(), &node, shard.dialled()) + "\n"),
         );
         let all: Vec<usize> = (0..self.shards.len()).collect();
-        // As its entry point, so that words after `run collect` are further flags.
+        // The command is the entry point, so that arguments after `run collect` are further flags.
         text +=
             &service(COLLECTOR, "/gaussmesh collect /job", &all).replace("command:", "entrypoint:");
         text + "    profiles: [collect]\n    healthcheck: { disable: true }\n"

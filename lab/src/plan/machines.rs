@@ -9,7 +9,7 @@ use crate::error::Error;
 const COORDINATOR_PORT: u16 = 7300;
 pub(super) const NODE_PORT: u16 = 7400;
 
-/// A host with its port settled.
+/// A host and the port assigned to it.
 pub(super) struct Endpoint {
     host: Host,
     pub(super) port: u16,
@@ -84,7 +84,7 @@ impl Plan<'_> {
 }
 
 /// Gives each node that names no port the first that is free on its host. The error is a node whose
-/// port is taken, and words that carry on from its name.
+/// port is taken, and a message to put after its name.
 pub(super) fn assign_ports(
     hosts: &[Host],
     coordinator: Option<&Endpoint>,

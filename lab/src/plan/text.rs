@@ -1,4 +1,4 @@
-//! Keeps users' names text in file names, service names and YAML.
+//! Makes users' names safe in file names, service names and YAML.
 
 /// Leaves room in a DNS label's 63 bytes for the prefix and the hash.
 const MAX_STEM_BYTES: usize = 40;

@@ -31,7 +31,7 @@ macro_rules! job_kinds {
 /// Each kind's name, and the function that decodes its shard.
 const LOADERS: &[(&str, Load)] = &job_kinds!(loader_entry);
 
-/// A job whose type is forgotten. Its result is the bytes of its part.
+/// A type-erased job. It returns its encoded part of the answer.
 type Program = Box<dyn for<'a> FnOnce(&'a mut Team) -> Running<'a>>;
 type Running<'a> = Pin<Box<dyn Future<Output = Result<Vec<u8>, Failed>> + 'a>>;
 type Load = fn(&[u8]) -> Result<Program, DecodeError>;
@@ -50,14 +50,14 @@ pub struct Shard {
     body: Vec<u8>,
 }
 
-/// What every kind has in common.
+/// The header of a shard, which is the same for every kind.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Label {
     pub(super) kind: String,
     pub(super) job: u64,
     pub(super) rank: usize,
     pub(super) size: usize,
-    /// The ranks that it is linked to, rising.
+    /// The ranks that it is linked to, in ascending order.
     pub(super) links: Vec<usize>,
 }
 
@@ -78,7 +78,7 @@ impl Shard {
         SEAL.close(&[&codec::encode(&self.label)[..], &self.body].concat())
     }
 
-    /// From the bytes of a file.
+    /// Decodes and checks the bytes of a shard file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Unreadable> {
         let sealed = SEAL.open(bytes)?;
         let (label, body) = codec::decode_bulk::<Label>(sealed)

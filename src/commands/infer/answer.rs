@@ -108,7 +108,8 @@ impl job::Answer for Answer {
             0 => String::new(),
             sweeps => format!("bp did not converge in {}\n", count(sweeps, "sweep")),
         };
-        // Rounding leaves a Bayesian network without evidence a hair to either side of zero.
+        // A Bayesian network without evidence has a free energy of zero, up to rounding of either
+        // sign.
         let free_energy = self.found.free_energy.filter(|it| it.abs() >= 5e-7).unwrap_or_default();
         format!(
             "{fallback}{}\nconverged by {} in {effort}, to a free energy of {free_energy:.6}",

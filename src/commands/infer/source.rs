@@ -71,7 +71,7 @@ impl Flags {
         Ok((model, evidence))
     }
 
-    /// What a message calls the model.
+    /// The model's name in error messages.
     pub(super) fn name(&self) -> String {
         self.model.as_ref().map_or("the spin glass".into(), |path| path.display().to_string())
     }

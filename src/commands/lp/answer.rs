@@ -77,7 +77,7 @@ impl Assembler {
     }
 }
 
-/// The names whose weights are more than rounding, the heaviest first.
+/// Lists the names whose weights are above rounding error, the heaviest first.
 fn heaviest_names(names: &[String], weights: &[f64]) -> String {
     const NEGLIGIBLE: f64 = 1e-9;
     let mut named: Vec<_> = names.iter().zip(weights.iter().map(|weight| weight.abs())).collect();
@@ -131,7 +131,7 @@ impl Answer {
     }
 }
 
-/// Eight significant digits, without the zeros at their end. What is probably a zero gets two.
+/// Eight significant digits, without trailing zeros. A number that is probably zero gets two.
 fn rounded(number: f64) -> String {
     let number: f64 = format!("{number:.7e}").parse().unwrap_or(number);
     match number.abs() {

@@ -22,7 +22,7 @@ pub(crate) struct Assembler {
     capacities: Vec<f64>,
     cut: Cut,
     settings: Settings,
-    /// A plan has none.
+    /// Not stored, since `--plot` conflicts with `--plan`.
     #[serde(skip)]
     plot: Option<PathBuf>,
 }

@@ -1,4 +1,4 @@
-//! The three ways to give a problem.
+//! Where the problem comes from: tables, an SNDlib file, or the random generator.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -88,7 +88,8 @@ impl Flags {
         Ok(Problem::random(flows, self.seed.unwrap_or(1), Utility { alpha, weight: 1.0 }))
     }
 
-    /// Writes the tables, if asked to. Ones that differ may hold a user's edits, and are kept.
+    /// Writes the tables, if asked to. Refuses to replace different ones, which may hold a user's
+    /// edits.
     pub(super) fn save(&self, problem: &Problem) -> Result<(), Exit> {
         let Some(directory) = &self.save_tables else { return Ok(()) };
         let (mut links, mut flows) = (Vec::new(), Vec::new());

@@ -91,7 +91,7 @@ impl LineIndex {
         1 + self.0.partition_point(|end| *end < offset)
     }
 
-    /// The parser has limited the depth.
+    /// The recursion is bounded, since the parser limits the depth.
     fn item(&self, offset: usize, value: DeValue<'_>) -> Result<Item, ScenarioError> {
         let line = self.of(offset);
         let too_large = || ScenarioError::new(line, "the number is too large");

@@ -63,7 +63,7 @@ impl Field {
 }
 
 fn generated(section: &Section<'_>) -> Result<Source, ScenarioError> {
-    // Each with its usual degree.
+    // Each shape with its default degree.
     const SHAPES: &[(&str, (Shape, f64))] = &[
         ("geometric", (Shape::Geometric, 7.0)),
         ("grid", (Shape::Grid, 4.0)),

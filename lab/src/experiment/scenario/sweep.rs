@@ -73,7 +73,8 @@ impl Study {
 }
 
 impl Variant {
-    /// What sets it apart, leaving out the key numbered `except`. Words speak for themselves.
+    /// A label from its swept values, without the key numbered `except`. A value that is a word is
+    /// shown without its key.
     pub(crate) fn label(&self, except: Option<usize>) -> String {
         let parts = self.parameters.iter().enumerate().filter(|(at, _)| Some(*at) != except);
         let parts = parts.map(|(_, (key, value))| {

@@ -1,4 +1,4 @@
-//! What an event does at once.
+//! The instantaneous actions of an event.
 
 use std::collections::HashSet;
 
@@ -152,7 +152,8 @@ impl World {
         Ok((returning, new))
     }
 
-    /// Where positions do not decide the links, the new node hangs on one of the `hosts`.
+    /// Adds a node. Where positions do not decide the links, it is linked to one of `hosts` at
+    /// random.
     fn add(&mut self, id: NodeId, to: Option<Spot>, hosts: &[usize]) -> usize {
         let node = self.sites.len();
         let spot = if self.rule.is_some() {
@@ -182,7 +183,7 @@ impl World {
         Ok(nodes)
     }
 
-    /// A count takes the nodes that are down first.
+    /// Given a count rather than names, it takes nodes that are down first.
     fn restart(&mut self, pick: &Pick, line: usize) -> Result<Vec<usize>, ScenarioError> {
         let nodes = match pick {
             Pick::Names(names) => {
@@ -277,7 +278,7 @@ impl World {
         Ok(nodes)
     }
 
-    /// The reach of a link, which a field must have for moves to mean anything.
+    /// The link radius. A field without one cannot have moving nodes.
     pub(super) fn radius(&self, line: usize) -> Result<f64, ScenarioError> {
         let cause = "links of this field do not follow positions, so nodes cannot move; \
                      use generate = \"geometric\", or sensors with a radius";

@@ -1,4 +1,4 @@
-//! What an event goes on doing, step by step: churn, motion and drift.
+//! The changes that an event makes over time, step by step: churn, motion and drift.
 
 use rand::Rng;
 
@@ -61,7 +61,7 @@ impl<'a> ActiveEvent<'a> {
         for (node, goal) in &mut self.movers {
             let (here, environment) = (world.sites[*node].spot, world.environment);
             let distance = environment.position(here).distance(environment.position(*goal));
-            let share = (self.stride / distance.expect("both are on one terrain")).min(1.0);
+            let share = (self.stride / distance.expect("both are in one environment")).min(1.0);
             world.place(*node, [0, 1].map(|axis| here[axis] + share * (goal[axis] - here[axis])));
             if share == 1.0 {
                 *goal = environment.random_spot(&mut world.rng);
@@ -91,7 +91,7 @@ fn churn(world: &mut World, dynamics: &Dynamics, line: usize) -> Result<(), Scen
     Ok(())
 }
 
-/// Counts the exponential gaps that fit.
+/// Draws a Poisson count, as the number of exponential gaps that fit into `mean`.
 fn poisson(mean: f64, rng: &mut impl Rng) -> usize {
     let mut time = 0.0;
     let times = std::iter::repeat_with(|| {

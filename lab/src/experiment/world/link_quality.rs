@@ -26,7 +26,7 @@ impl LinkQuality {
         let Some(path) = &network.deliveries else { return Ok(link_quality) };
         let number = |name: &str| numbers.get(&name.parse().ok()?).copied();
         for Delivery { from, to, probability, line } in read_deliveries(path)? {
-            // Surveys also cover base stations, and nodes that the experiment does without.
+            // Measured tables also cover base stations, and nodes that the experiment leaves out.
             let Some((pair, rate)) = number(&from).zip(number(&to)).zip(probability) else {
                 link_quality.skipped.push(line);
                 continue;

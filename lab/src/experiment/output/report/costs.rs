@@ -10,7 +10,7 @@ use crate::figure::svg::shortened;
 /// About how many characters fit along the axis.
 const AXIS_LETTERS: usize = 48;
 
-/// The swept parameter that runs along a chart. The others tell its series apart.
+/// The swept parameter on a chart's x axis. The others distinguish its series.
 struct Abscissa {
     /// Which of the study's keys it is.
     key: usize,
@@ -63,7 +63,8 @@ fn magnitude(text: &str) -> Option<f64> {
 pub(super) fn figures(results: &Results, group: &[Comparison]) -> Vec<Figure> {
     let Some(abscissa) = Abscissa::of(&results.study) else { return Vec::new() };
     let figure = |name: &str, label: &str, cost: fn(&Comparison) -> Option<Spread>| {
-        // The cost of a phase that was cut short would pass for the cost of recovering.
+        // Phases that were cut short are left out: their cost would be mistaken for that of
+        // recovering.
         let settled = group.iter().filter(|it| it.settled == it.phases);
         let spreads: Vec<_> = settled.filter_map(|it| Some((it.variant, cost(it)?))).collect();
         let chart = Chart {
