@@ -8,6 +8,9 @@ use gaussmesh_solver::{Link, LinkRule, Position, Reading, SpatialIndex};
 
 use crate::error::Error;
 
+/// Steps of iterative refinement. Without them the nodes can be more accurate than their reference.
+const REFINEMENTS: usize = 2;
+
 /// A field model over nodes numbered from zero.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Model {
@@ -102,7 +105,7 @@ impl Model {
     /// The minimiser, by sparse Cholesky; `None` for nodes whose component has no reading.
     pub fn optimum(&self) -> Result<Vec<Option<f64>>, Error> {
         let order = self.readings.len();
-        let (mut lower, right) = self.system();
+        let (mut lower, _) = self.system();
         let mut is_anchored = vec![true; order];
         for component in self.components() {
             if component.iter().all(|node| self.readings[*node].is_none()) {
@@ -126,8 +129,31 @@ impl Model {
         let matrix = SparseColMat::try_new_from_triplets(order, order, &entries)
             .map_err(|error| failed(&error))?;
         let factor = matrix.sp_cholesky(Side::Lower).map_err(|error| failed(&error))?;
-        let solution = factor.solve(faer::Mat::from_fn(order, 1, |row, _| right[row]));
-        Ok((0..order).map(|node| is_anchored[node].then(|| solution[(node, 0)])).collect())
+        let mut solution = vec![0.0; order];
+        for _ in 0..=REFINEMENTS {
+            let residual = self.residual(&solution);
+            let step = factor.solve(faer::Mat::from_fn(order, 1, |row, _| residual[row]));
+            solution.iter_mut().enumerate().for_each(|(node, x)| *x += step[(node, 0)]);
+        }
+        Ok(solution
+            .into_iter()
+            .zip(is_anchored)
+            .map(|(x, anchored)| anchored.then_some(x))
+            .collect())
+    }
+
+    /// `h − Jx`, term by term. Taking differences before the weights keeps its rounding small.
+    fn residual(&self, x: &[f64]) -> Vec<f64> {
+        let force = |(reading, x): (&Option<Reading>, &f64)| {
+            reading.map_or(0.0, |reading| (reading.value - x) / reading.variance())
+        };
+        let mut residual: Vec<f64> = self.readings.iter().zip(x).map(force).collect();
+        for &(i, j, Link { weight, offset }) in &self.links {
+            let force = weight * (x[j] - x[i] + offset);
+            residual[i] += force;
+            residual[j] -= force;
+        }
+        residual
     }
 
     /// The largest distance of `estimates` from the optimum, which is infinite if the wrong ones are

@@ -1,0 +1,312 @@
+//! A node of the scalar field, as a state machine: inputs and the time go in, outputs come out.
+//!
+//! [`Node`] only joins its parts. What arrives is recorded at once, and a poll acts on all of it:
+//!
+//! | part | job |
+//! |---|---|
+//! | [`Peers`], with [`greeter`] | who is connected |
+//! | [`claims`] | the term that both ends of a link count |
+//! | [`engine`] | solving, and proving the error |
+//! | [`uplink`](crate::uplink) | reports to the coordinator |
+//! | [`requests`], [`restart`] | the operator's questions and orders; the state file |
+
+mod api;
+mod claims;
+mod config;
+mod engine;
+mod greeter;
+mod requests;
+mod restart;
+mod saved;
+
+use gaussmesh_peers::{Disconnect, Down, Event, Peers, Source, Up};
+use gaussmesh_proto::wire::{Farewell, Frame, Introduction, MAX_PEERS, Payload, Report, Settings};
+use gaussmesh_proto::{ConnId, Incarnation, Input, Machine, Outbox, Time};
+use gaussmesh_solver::Link;
+use tracing::{info, warn};
+
+pub(crate) use self::api::Estimate;
+pub use self::api::{Absent, Answer, NeighbourStatus, Outcome, Request, Sample, Status, Verdict};
+use self::claims::Claims;
+pub use self::config::{Config, Peer};
+use self::engine::Engine;
+use self::greeter::{FieldGreeter, Greeting};
+use self::saved::Adjustable;
+pub use self::saved::Saved;
+use crate::uplink::{self, Remote, Uplink, breach};
+
+/// Why a node has stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ExitReason {
+    /// It was told to leave.
+    Left,
+    /// Another live process holds its name.
+    Displaced,
+}
+
+/// One node of the mesh.
+#[derive(Debug)]
+pub struct Node {
+    config: Config,
+    /// The settings in force.
+    settings: Settings,
+    own: Adjustable,
+    reading_expires: Time,
+    peers: Peers<Remote, Link>,
+    claims: Claims,
+    engine: Engine,
+    uplink: Option<Box<Uplink>>,
+    /// Counts the changes worth saving that `peers` does not.
+    revision: u64,
+    reconnects: u64,
+    /// Questions, held until the next poll so that their answers reflect all that came before.
+    questions: Vec<(u64, Request)>,
+    answers: Vec<(u64, Answer)>,
+}
+
+impl Node {
+    /// Starts a node from a [validated](Config::validate) configuration, and from what an earlier
+    /// process under its name saved. `seed` must differ between processes.
+    pub fn new(now: Time, mut config: Config, saved: Option<Saved>, seed: u64) -> Self {
+        let cluster = config.coordinator.as_ref().and(saved.as_ref()).and_then(|it| it.cluster);
+        let (settings, configured) = (config.settings(cluster), Adjustable::of(&config));
+        let own = saved.as_ref().map_or(configured, |saved| configured.restored(saved));
+        let incarnations = saved.as_ref().map_or(0, |saved| saved.incarnation);
+        let limits = uplink::limits(settings, config.coordinator.is_some());
+        let mut peers = Peers::named(now, config.id.clone().into(), incarnations, limits, seed);
+        let coordinator = config.coordinator.clone();
+        let uplink = coordinator.map(|at| Box::new(Uplink::new(now, at, cluster, &mut peers)));
+        for Peer { id, address, link } in std::mem::take(&mut config.peers) {
+            peers.want(now, &id.into(), Source::Listed, Some(address), link);
+        }
+        let mut node = Self {
+            engine: Engine::new(now, incarnation(&peers).process, &config, settings),
+            reading_expires: config.max_age.map_or(Time::NEVER, |age| now + age),
+            config,
+            settings,
+            own,
+            peers,
+            claims: Claims::default(),
+            uplink,
+            revision: 0,
+            reconnects: 0,
+            questions: Vec::new(),
+            answers: Vec::new(),
+        };
+        node.engine.set_reading(own.reading, own.sigma);
+        if let Some(saved) = saved {
+            node.restore_peers(now, saved);
+        }
+        node
+    }
+
+    /// Says goodbye to every neighbour and to the coordinator, and stops.
+    pub fn leave(&mut self) {
+        self.peers.stop(Farewell::Leaving);
+    }
+
+    /// Why the node has stopped, if it has. A stopped node ignores everything.
+    pub fn exit_reason(&self) -> Option<ExitReason> {
+        let reason =
+            if self.peers.is_displaced() { ExitReason::Displaced } else { ExitReason::Left };
+        self.peers.has_stopped().then_some(reason)
+    }
+
+    /// The connections, and the greeter that they need.
+    fn connections(&mut self) -> (&mut Peers<Remote, Link>, FieldGreeter<'_>) {
+        let greeter = FieldGreeter {
+            config: &self.config,
+            incarnation: incarnation(&self.peers),
+            algorithm: self.settings.algorithm,
+            position: &self.own.position,
+        };
+        (&mut self.peers, greeter)
+    }
+
+    fn on_up(&mut self, now: Time, up: Up<Remote, Greeting>) {
+        let Up { conn, address, hello, .. } = up;
+        match (hello, &mut self.uplink) {
+            (Greeting::Neighbour { id, link, ours, theirs }, _) => {
+                if !up.is_continuation {
+                    info!(peer = %id, %address, weight = link.weight, "linked");
+                }
+                self.reconnects += u64::from(up.is_return);
+                if !conn.is_outgoing() {
+                    let (peers, greeter) = self.connections();
+                    peers.outbox().send(conn, greeter.hello_to(&id, ours));
+                }
+                self.claims.up(id.clone(), conn, ours, theirs);
+                self.engine.up(now, conn, id.clone(), link, self.config.id > id);
+                self.note_links_changed();
+            }
+            (Greeting::Coordinator { welcome, position }, Some(uplink)) => {
+                if uplink.up(conn, &welcome, position) {
+                    self.adopt(now, welcome.settings);
+                }
+                welcome.neighbours.into_iter().for_each(|it| self.on_introduction(now, it));
+            }
+            (Greeting::Coordinator { .. }, None) => unreachable!("only a dial is welcomed"),
+        }
+    }
+
+    fn on_down(&mut self, Down { name, conn, reason, .. }: Down<Remote>) {
+        let Remote::Node(id) = name else {
+            return self.uplink.iter_mut().for_each(|uplink| uplink.down(&reason));
+        };
+        uplink::log_lost_link(&id, &reason);
+        self.claims.down(conn);
+        self.engine.down(conn, reason == Disconnect::Received(Farewell::Replaced));
+        self.note_links_changed();
+    }
+
+    fn on_payload(&mut self, now: Time, conn: ConnId, payload: Payload) {
+        let is_coordinator = self.uplink.as_ref().is_some_and(|uplink| uplink.is_on(conn));
+        let outcome = match payload {
+            _ if is_coordinator => self.on_coordinator_payload(now, payload),
+            Payload::Frame(Frame::Claim(claim)) => {
+                self.claims.on_claim(conn, claim);
+                Ok(())
+            }
+            _ => self.engine.payload(now, conn, payload),
+        };
+        if let Err(offence) = outcome {
+            self.disconnect(now, conn, breach(offence));
+        }
+    }
+
+    fn on_coordinator_payload(&mut self, now: Time, payload: Payload) -> Result<(), &'static str> {
+        match payload {
+            Payload::Frame(Frame::Introduce(neighbour)) => self.on_introduction(now, *neighbour),
+            Payload::Frame(Frame::Withdraw(id)) => {
+                self.peers.unwant(&id.into(), Source::Coordinator);
+                self.claims.review_soon();
+            }
+            Payload::Datagram(_) => {}
+            _ => return Err(uplink::NOT_FROM_A_COORDINATOR),
+        }
+        Ok(())
+    }
+
+    fn on_introduction(&mut self, now: Time, Introduction { id, address, link }: Introduction) {
+        let name = Remote::Node(id.clone());
+        if id != self.config.id
+            && !self.peers.want(now, &name, Source::Coordinator, Some(address), link)
+        {
+            warn!(peer = %id, "not linking: a node takes {MAX_PEERS} peers; choose a smaller radius");
+        }
+        self.claims.review_soon();
+    }
+
+    /// Takes up the `cluster`'s new settings.
+    fn adopt(&mut self, now: Time, cluster: Settings) {
+        let settings = self.config.settings(Some(cluster));
+        let old = std::mem::replace(&mut self.settings, settings);
+        self.revision += 1;
+        self.peers.set_limits(uplink::limits(settings, true));
+        if old.algorithm != settings.algorithm {
+            // Every connection was agreed on under the old algorithm.
+            let change = format!("{} has changed to {}", self.config.id, settings.algorithm);
+            let farewell = Farewell::Refused(change);
+            for conn in self.engine.neighbours().map(|it| it.conn).collect::<Vec<_>>() {
+                self.disconnect(now, conn, farewell.clone());
+            }
+            let (peers, greeter) = self.connections();
+            peers.abandon_dials(now, |name| *name != Remote::Coordinator, &farewell, &greeter);
+        }
+        self.engine.set_settings(settings);
+    }
+
+    fn disconnect(&mut self, now: Time, conn: ConnId, farewell: Farewell) {
+        if let Some(down) = self.peers.disconnect(now, conn, farewell) {
+            self.on_down(down);
+        }
+    }
+
+    fn note_links_changed(&mut self) {
+        self.uplink.iter_mut().for_each(|uplink| uplink.note_links_changed());
+    }
+
+    fn expire_reading(&mut self, now: Time) -> Time {
+        if now >= self.reading_expires {
+            self.reading_expires = Time::NEVER;
+            if self.own.reading.take().is_some() {
+                warn!("the reading is too old; going on without one");
+                self.engine.set_reading(None, self.own.sigma);
+                self.revision += 1;
+            }
+        }
+        self.reading_expires
+    }
+
+    /// Brings the connections, and the links' terms, up to date.
+    fn keep_links(&mut self, now: Time) {
+        for (conn, verdict) in self.claims.review(&self.config.id, &mut self.peers) {
+            match verdict {
+                Ok(link) => self.engine.set_link(conn, link),
+                Err(farewell) => self.disconnect(now, conn, farewell),
+            }
+        }
+        let (peers, greeter) = self.connections();
+        for down in peers.poll(now, &greeter) {
+            self.on_down(down);
+        }
+        self.engine.expect_links_until(self.peers.expected_until());
+    }
+
+    fn report(&mut self, now: Time) -> Time {
+        let Some(uplink) = self.uplink.as_mut().filter(|uplink| uplink.is_connected()) else {
+            return Time::NEVER;
+        };
+        let engine = &self.engine;
+        let report = Report {
+            state: engine.state(now),
+            estimate: engine.estimate(),
+            reading: engine.reading(),
+            flagged: engine.is_flagged(),
+            residual: engine.peak_residual().min(f64::MAX),
+            traffic: self.peers.traffic(),
+        };
+        let neighbours = engine.neighbours().map(|neighbour| neighbour.id.clone());
+        let out = self.peers.outbox();
+        if uplink.report(now, report, self.own.position, neighbours, out) {
+            self.engine.reset_peak_residual();
+        }
+        uplink.deadline()
+    }
+}
+
+fn incarnation(peers: &Peers<Remote, Link>) -> Incarnation {
+    peers.incarnation().expect("a node's connections are named")
+}
+
+impl Machine for Node {
+    fn handle(&mut self, now: Time, event: gaussmesh_proto::Event) {
+        self.receive(now, event.into());
+    }
+
+    fn receive(&mut self, now: Time, input: Input) {
+        let (peers, greeter) = self.connections();
+        match peers.handle(now, input, &greeter) {
+            Some(Event::Up(up)) => self.on_up(now, up),
+            Some(Event::Down(down)) => self.on_down(down),
+            Some(Event::Payload(conn, payload)) => self.on_payload(now, conn, payload),
+            None => {}
+        }
+    }
+
+    fn poll(&mut self, now: Time) -> Time {
+        if self.peers.has_stopped() {
+            return Time::NEVER;
+        }
+        let expiry = self.expire_reading(now);
+        self.keep_links(now);
+        let solving = self.engine.poll(now, self.peers.outbox(), &mut self.answers);
+        let reporting = self.report(now);
+        self.answer_questions(now);
+        expiry.min(solving).min(reporting).min(self.peers.deadline())
+    }
+
+    fn outbox(&mut self) -> &mut Outbox {
+        self.peers.outbox()
+    }
+}

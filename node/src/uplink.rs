@@ -1,0 +1,179 @@
+//! A node's side of the coordinator. Nothing else in the node waits for it or needs it.
+
+use std::fmt;
+use std::time::Duration;
+
+use gaussmesh_peers::{Disconnect, Limits, Peers, Source};
+use gaussmesh_proto::wire::{Farewell, Frame, MAX_PEERS, Report, Settings, Welcome};
+use gaussmesh_proto::{Address, ConnId, NodeId, Outbox, Time, Traffic};
+use gaussmesh_solver::Position;
+use tracing::{info, warn};
+
+/// The least time between two reports.
+const REPORT_INTERVAL: Duration = Duration::from_millis(500);
+/// The most, when only the count of keep-alives changes.
+const IDLE_REPORT_INTERVAL: Duration = Duration::from_secs(10);
+
+pub(crate) const NOT_FROM_A_COORDINATOR: &str = "a frame that no coordinator sends";
+
+/// The other end of one of a node's connections.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Remote {
+    Coordinator,
+    Node(NodeId),
+}
+
+impl From<NodeId> for Remote {
+    fn from(id: NodeId) -> Self {
+        Self::Node(id)
+    }
+}
+
+impl fmt::Display for Remote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Coordinator => f.pad("the coordinator"),
+            Self::Node(id) => id.fmt(f),
+        }
+    }
+}
+
+/// The limits of a node's connections. The coordinator takes no neighbour's place.
+pub(crate) fn limits(settings: Settings, has_coordinator: bool) -> Limits {
+    let peers = MAX_PEERS + usize::from(has_coordinator);
+    Limits::new(peers, settings.handshake_timeout(), settings.failure_timeout)
+}
+
+/// The farewell to a peer that has broken the protocol by this `offence`.
+pub(crate) fn breach(offence: &str) -> Farewell {
+    Farewell::Refused(format!("the protocol was broken by {offence}"))
+}
+
+pub(crate) fn log_lost_link(peer: &NodeId, reason: &Disconnect) {
+    if reason.has_left() {
+        info!(%peer, "neighbour left");
+    } else if reason.is_routine() {
+        info!(%peer, "unlinked");
+    } else {
+        warn!(%peer, "link {reason}");
+    }
+}
+
+pub(crate) fn log_lost_coordinator(address: &Address, reason: &Disconnect) {
+    warn!(%address, "coordinator {reason}; carrying on, and trying again");
+}
+
+/// What the coordinator has said, and what it has been told.
+#[derive(Debug)]
+pub(crate) struct Uplink {
+    address: Address,
+    /// The cluster's settings, as last heard.
+    cluster: Option<Settings>,
+    registration: Option<Registration>,
+}
+
+#[derive(Debug)]
+struct Registration {
+    conn: ConnId,
+    position: Option<Position>,
+    links_changed: bool,
+    last_report: Option<(Time, Report)>,
+    next_report: Time,
+}
+
+impl Uplink {
+    /// Has `peers` keep a connection to the coordinator at `address`.
+    pub(crate) fn new<T: Default + PartialEq>(
+        now: Time,
+        address: Address,
+        cluster: Option<Settings>,
+        peers: &mut Peers<Remote, T>,
+    ) -> Self {
+        peers.want(now, &Remote::Coordinator, Source::Listed, Some(address.clone()), T::default());
+        // A node that has been welcomed before knows its neighbours, coordinator or not.
+        if cluster.is_some() {
+            peers.stop_expecting(&Remote::Coordinator);
+        }
+        Self { address, cluster, registration: None }
+    }
+
+    pub(crate) fn cluster(&self) -> Option<Settings> {
+        self.cluster
+    }
+
+    pub(crate) fn is_connected(&self) -> bool {
+        self.registration.is_some()
+    }
+
+    pub(crate) fn is_on(&self, conn: ConnId) -> bool {
+        self.registration.as_ref().is_some_and(|registration| registration.conn == conn)
+    }
+
+    /// The node, registered at `position`, is welcome. Returns whether the settings are new.
+    pub(crate) fn up(
+        &mut self,
+        conn: ConnId,
+        welcome: &Welcome,
+        position: Option<Position>,
+    ) -> bool {
+        let neighbours = welcome.neighbours.len();
+        info!(address = %self.address, neighbours, "registered with the coordinator");
+        self.registration = Some(Registration {
+            conn,
+            position,
+            links_changed: true,
+            last_report: None,
+            next_report: Time::ZERO,
+        });
+        self.cluster.replace(welcome.settings) != Some(welcome.settings)
+    }
+
+    pub(crate) fn down(&mut self, reason: &Disconnect) {
+        self.registration = None;
+        if !reason.is_routine() {
+            log_lost_coordinator(&self.address, reason);
+        }
+    }
+
+    pub(crate) fn note_links_changed(&mut self) {
+        self.registration.iter_mut().for_each(|registration| registration.links_changed = true);
+    }
+
+    /// Tells the coordinator what has changed, at a limited rate. Returns whether it has done so.
+    pub(crate) fn report(
+        &mut self,
+        now: Time,
+        report: Report,
+        position: Option<Position>,
+        neighbours: impl Iterator<Item = NodeId>,
+        out: &mut Outbox,
+    ) -> bool {
+        let Some(told) = &mut self.registration else { return false };
+        let moved_to = position.filter(|position| told.position != Some(*position));
+        if let Some((reported, last)) = told.last_report {
+            let traffic = Traffic { updates: last.traffic.updates, ..report.traffic };
+            let has_news =
+                told.links_changed || moved_to.is_some() || Report { traffic, ..last } != report;
+            told.next_report =
+                reported + if has_news { REPORT_INTERVAL } else { IDLE_REPORT_INTERVAL };
+            if now < told.next_report {
+                return false;
+            }
+        }
+        if let Some(position) = moved_to {
+            told.position = moved_to;
+            out.frame(told.conn, Frame::Moved(position));
+        }
+        if std::mem::take(&mut told.links_changed) {
+            out.frame(told.conn, Frame::Neighbours(neighbours.collect()));
+        }
+        out.frame(told.conn, Frame::Report(Box::new(report)));
+        (told.last_report, told.next_report) = (Some((now, report)), now + REPORT_INTERVAL);
+        true
+    }
+
+    /// When [`Self::report`] should next be called, if nothing changes before.
+    pub(crate) fn deadline(&self) -> Time {
+        self.registration.as_ref().map_or(Time::NEVER, |registration| registration.next_report)
+    }
+}
