@@ -1,23 +1,22 @@
 //! The coordinator as a state machine.
 
-mod admission;
+mod greeter;
 mod introductions;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
-use gaussmesh_proto::wire::{Datagram, Farewell, Frame, Settings};
-use gaussmesh_proto::{
-    Address, ConnId, Event, FailureDetector, Liveness, Machine, NodeId, Outbox, Time,
-};
-use gaussmesh_solver::LinkRule;
+use gaussmesh_peers::{Down, Event, Limits, Peers, Up};
+use gaussmesh_proto::wire::{Farewell, Frame, Payload, Settings, Welcome};
+use gaussmesh_proto::{ConnId, Input, Machine, NodeId, Outbox, Time};
+use gaussmesh_solver::{LinkRule, Position};
 use tracing::{info, warn};
 
-use crate::directory::{Directory, SavedMembers};
+use self::greeter::{BREACH, Registrar};
+use crate::directory::{Directory, MAX_MEMBERS, Member, SavedMembers};
 use crate::history::{MeshHistory, NodeHistory, Recent, seconds};
 use crate::view::{Change, Cluster, ClusterSettings, Notice};
 
-/// The longest time between two looks at the sessions.
+/// The longest time between two polls of the connections.
 const LONGEST_SWEEP: Duration = Duration::from_millis(100);
 
 /// What an operator tells the coordinator.
@@ -29,39 +28,33 @@ pub struct Config {
     pub rule: Option<LinkRule>,
 }
 
-#[derive(Debug)]
-enum Session {
-    /// Connected since this time, but not registered yet.
-    Stranger(Time, Address),
-    Registered(NodeId, FailureDetector),
-}
-
-/// The directory of members, and the sessions with them.
+/// The directory of members, and the connections to them.
 #[derive(Debug)]
 pub struct Coordinator {
     config: Config,
     directory: Directory,
-    sessions: BTreeMap<ConnId, Session>,
-    /// All sessions are looked over together, so that a poll costs nothing per member.
+    peers: Peers<NodeId>,
+    /// All connections are polled together, so that the polls in between cost nothing per member.
     next_sweep: Time,
     notices: Recent<Notice, 100>,
     history: MeshHistory,
     revision: u64,
-    out: Outbox,
 }
 
 impl Coordinator {
-    /// Starts a coordinator, which expects the nodes on `roll` back.
-    pub fn new(now: Time, config: Config, roll: SavedMembers) -> Self {
+    /// Starts a coordinator, which expects the `saved` members back.
+    pub fn new(now: Time, config: Config, saved: SavedMembers) -> Self {
+        let settings = config.settings;
+        let limits =
+            Limits::new(MAX_MEMBERS, settings.handshake_timeout(), settings.failure_timeout);
         Self {
             config,
-            directory: Directory::recall(now, roll),
-            sessions: BTreeMap::new(),
+            directory: Directory::recall(now, saved),
+            peers: Peers::new(limits, 0),
             next_sweep: now,
             notices: Recent::default(),
             history: MeshHistory::default(),
             revision: 0,
-            out: Outbox::default(),
         }
     }
 
@@ -85,83 +78,69 @@ impl Coordinator {
         self.directory.members().get(id).map(|member| &member.history)
     }
 
-    pub(crate) fn roll(&self) -> SavedMembers {
-        self.directory.roll()
+    pub(crate) fn saved(&self) -> SavedMembers {
+        self.directory.saved()
     }
 
-    /// Grows whenever the roll changes.
+    /// Grows whenever the saved members change.
     pub(crate) fn revision(&self) -> u64 {
         self.revision
     }
 
-    /// Says goodbye to every node. The members stay on the roll.
+    /// Says goodbye to every node. They are still saved as members.
     pub(crate) fn leave(&mut self) {
-        for conn in std::mem::take(&mut self.sessions).into_keys() {
-            self.out.bye(conn, Farewell::Leaving);
-        }
+        self.peers.stop(Farewell::Leaving);
     }
 
-    fn on_frame(&mut self, now: Time, conn: ConnId, frame: Frame) {
-        match (self.sessions.get(&conn), frame) {
-            (None, _) => {}
-            (Some(_), Frame::Bye(farewell)) => {
-                self.out.close(conn);
-                self.end(
-                    now,
-                    conn,
-                    if *farewell == Farewell::Leaving { Change::Left } else { Change::Failed },
-                );
-            }
-            (Some(Session::Stranger(_, source)), Frame::Register(registration)) => {
-                self.register(now, conn, source.clone(), *registration);
-            }
-            (Some(Session::Stranger(..)), Frame::Hello(hello)) => {
-                self.refuse(
-                    now,
-                    conn,
-                    format!("{} asked for {} but reached the coordinator", hello.from.id, hello.to),
-                );
-            }
-            (Some(Session::Registered(id, _)), Frame::Report(report)) => {
+    fn on_up(&mut self, now: Time, up: Up<NodeId, Option<Position>>) {
+        let Up { name: id, conn, address, hello: position, .. } = up;
+        let history = self.directory.remove(&id).map(|old| old.history).unwrap_or_default();
+        self.announce(now, &id, Change::Joined);
+        self.check_position(&id, position);
+        let member = Member {
+            conn,
+            address,
+            position,
+            since: now,
+            report: None,
+            neighbours: Vec::new(),
+            history,
+        };
+        self.directory.insert(id.clone(), member);
+        let welcome = Welcome { settings: self.config.settings, neighbours: self.introduce(&id) };
+        self.peers.outbox().frame(conn, Frame::Welcome(Box::new(welcome)));
+    }
+
+    fn on_down(&mut self, now: Time, Down { name, reason, .. }: Down<NodeId>) {
+        self.directory.depart(now, &name, reason.has_left());
+        self.announce(now, &name, if reason.has_left() { Change::Left } else { Change::Failed });
+    }
+
+    fn on_payload(&mut self, now: Time, conn: ConnId, payload: Payload) {
+        let Some(id) = self.peers.name(conn).cloned() else { return };
+        match payload {
+            Payload::Frame(Frame::Report(report)) => {
                 let previous =
-                    self.directory.member_mut(id).and_then(|member| member.record(now, *report));
+                    self.directory.member_mut(&id).and_then(|member| member.record(now, *report));
                 self.history.record(previous, *report);
             }
-            (Some(Session::Registered(id, _)), Frame::Neighbours(mut neighbours)) => {
-                let id = id.clone();
+            Payload::Frame(Frame::Neighbours(mut neighbours)) => {
                 neighbours.sort();
                 self.withdraw(&id, &neighbours);
                 if let Some(member) = self.directory.member_mut(&id) {
                     member.neighbours = neighbours;
                 }
             }
-            (Some(Session::Registered(id, _)), Frame::Moved(position)) => {
-                self.relocate(conn, &id.clone(), position)
+            Payload::Frame(Frame::Moved(position)) => self.relocate(conn, &id, position),
+            Payload::Datagram(_) => {}
+            _ => {
+                warn!("refused: {BREACH}");
+                if let Some(down) =
+                    self.peers.disconnect(now, conn, Farewell::Refused(BREACH.into()))
+                {
+                    self.on_down(now, down);
+                }
             }
-            (Some(_), _) => self.refuse(
-                now,
-                conn,
-                "the protocol was broken by a frame that no coordinator takes".into(),
-            ),
-        }
-    }
-
-    /// Ends a session whose name, if it has one, goes to another.
-    fn dismiss(&mut self, conn: ConnId, farewell: Farewell) {
-        self.sessions.remove(&conn);
-        self.out.bye(conn, farewell);
-    }
-
-    fn refuse(&mut self, now: Time, conn: ConnId, reason: String) {
-        warn!("refused: {reason}");
-        self.out.bye(conn, Farewell::Refused(reason));
-        self.end(now, conn, Change::Failed);
-    }
-
-    fn end(&mut self, now: Time, conn: ConnId, change: Change) {
-        if let Some(Session::Registered(id, _)) = self.sessions.remove(&conn) {
-            self.directory.depart(now, &id, change == Change::Left);
-            self.announce(now, &id, change);
         }
     }
 
@@ -176,44 +155,25 @@ impl Coordinator {
     }
 
     fn sweep(&mut self, now: Time) {
-        let settings = self.config.settings;
-        let mut dead = Vec::new();
-        for (conn, session) in &mut self.sessions {
-            let beat = match session {
-                Session::Registered(_, pulse) => pulse.poll(now, settings.failure_timeout),
-                Session::Stranger(since, _) if now - *since < settings.handshake_timeout() => {
-                    Liveness::Rest
-                }
-                Session::Stranger(..) => Liveness::Dead,
-            };
-            match beat {
-                Liveness::Rest => {}
-                Liveness::Ping => self.out.datagram(*conn, Datagram::Ping),
-                Liveness::Dead => dead.push(*conn),
-            }
-        }
-        for conn in dead {
-            self.out.close(conn);
-            self.end(now, conn, Change::Failed);
+        for down in self.peers.poll(now, &Registrar) {
+            self.on_down(now, down);
         }
         self.history.sample(now, self.directory.members().values().map(|member| member.report));
-        self.next_sweep = now + (settings.failure_timeout / 30).min(LONGEST_SWEEP);
+        self.next_sweep = now + (self.config.settings.failure_timeout / 30).min(LONGEST_SWEEP);
     }
 }
 
 impl Machine for Coordinator {
-    fn handle(&mut self, now: Time, event: Event) {
-        if let Some(Session::Registered(_, pulse)) = self.sessions.get_mut(&event.conn()) {
-            *pulse = FailureDetector::heard(now, self.config.settings.failure_timeout);
-        }
-        match event {
-            Event::Accepted(conn, source) => {
-                drop(self.sessions.insert(conn, Session::Stranger(now, source)))
-            }
-            Event::Frame(conn, frame) => self.on_frame(now, conn, frame),
-            Event::Datagram(conn, Datagram::Ping) => self.out.datagram(conn, Datagram::Ack(0)),
-            Event::Datagram(..) => {}
-            Event::Closed(conn, _) => self.end(now, conn, Change::Failed),
+    fn handle(&mut self, now: Time, event: gaussmesh_proto::Event) {
+        self.receive(now, event.into());
+    }
+
+    fn receive(&mut self, now: Time, input: Input) {
+        match self.peers.handle(now, input, &Registrar) {
+            Some(Event::Up(up)) => self.on_up(now, up),
+            Some(Event::Down(down)) => self.on_down(now, down),
+            Some(Event::Payload(conn, payload)) => self.on_payload(now, conn, payload),
+            None => {}
         }
     }
 
@@ -225,6 +185,6 @@ impl Machine for Coordinator {
     }
 
     fn outbox(&mut self) -> &mut Outbox {
-        &mut self.out
+        self.peers.outbox()
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gaussmesh_proto::wire::{Introduction, MAX_PEERS, Report, State};
-use gaussmesh_proto::{Address, ConnId, Incarnation, NodeId, Time};
+use gaussmesh_proto::{Address, ConnId, NodeId, Time};
 use gaussmesh_solver::{Link, LinkRule, Position, SpatialIndex};
 use serde::{Deserialize, Serialize};
 
@@ -24,7 +24,6 @@ const RECALL: Duration = Duration::from_secs(15);
 #[derive(Debug)]
 pub(crate) struct Member {
     pub(crate) conn: ConnId,
-    pub(crate) incarnation: Incarnation,
     pub(crate) address: Address,
     pub(crate) position: Option<Position>,
     pub(crate) since: Time,
@@ -51,7 +50,7 @@ impl Member {
 
 /// What is remembered of a node that is not connected.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Trace {
+struct SavedMember {
     address: Address,
     position: Option<Position>,
     has_left: bool,
@@ -61,7 +60,7 @@ struct Trace {
 /// as failed. Everything else is rebuilt from the nodes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SavedMembers {
-    nodes: BTreeMap<NodeId, Trace>,
+    nodes: BTreeMap<NodeId, SavedMember>,
 }
 
 #[derive(Debug, Default)]
@@ -69,27 +68,27 @@ pub(crate) struct Directory {
     members: BTreeMap<NodeId, Member>,
     /// The positions of the members.
     index: SpatialIndex<NodeId>,
-    departed: BTreeMap<NodeId, (Time, Trace)>,
+    departed: BTreeMap<NodeId, (Time, SavedMember)>,
     /// The keys of `departed`, oldest first.
     departures: BTreeSet<(Time, NodeId)>,
 }
 
 impl Directory {
-    pub(crate) fn recall(now: Time, roll: SavedMembers) -> Self {
+    pub(crate) fn recall(now: Time, saved: SavedMembers) -> Self {
         let mut directory = Self::default();
-        for (id, trace) in roll.nodes {
-            directory.remember(if trace.has_left { now } else { now + RECALL }, id, trace);
+        for (id, member) in saved.nodes {
+            directory.remember(if member.has_left { now } else { now + RECALL }, id, member);
         }
         directory
     }
 
-    pub(crate) fn roll(&self) -> SavedMembers {
-        let departed = self.departed.iter().map(|(id, (_, trace))| (id.clone(), trace.clone()));
+    pub(crate) fn saved(&self) -> SavedMembers {
+        let departed = self.departed.iter().map(|(id, (_, member))| (id.clone(), member.clone()));
         SavedMembers {
             nodes: self
                 .members
                 .iter()
-                .map(|(id, member)| (id.clone(), trace(member, false)))
+                .map(|(id, member)| (id.clone(), summarise(member, false)))
                 .chain(departed)
                 .collect(),
         }
@@ -122,13 +121,13 @@ impl Directory {
 
     pub(crate) fn depart(&mut self, now: Time, id: &NodeId, has_left: bool) {
         if let Some(member) = self.remove(id) {
-            self.remember(now, id.clone(), trace(&member, has_left));
+            self.remember(now, id.clone(), summarise(&member, has_left));
         }
     }
 
-    fn remember(&mut self, since: Time, id: NodeId, trace: Trace) {
+    fn remember(&mut self, since: Time, id: NodeId, member: SavedMember) {
         self.departures.insert((since, id.clone()));
-        self.departed.insert(id, (since, trace));
+        self.departed.insert(id, (since, member));
         if self.departed.len() > MAX_DEPARTED
             && let Some((_, oldest)) = self.departures.first().cloned()
         {
@@ -169,37 +168,37 @@ impl Directory {
                 residual: report.map(|report| report.residual),
                 neighbours: neighbours.iter().map(|id| NeighbourView { id: id.clone() }).collect(),
                 updates_sent: report.map_or(0, |report| report.traffic.updates),
-                ..outline(id, *since, trace(member, false))
+                ..departed_view(id, *since, summarise(member, false))
             }
         });
-        let is_shown = |since: Time, trace: &Trace| {
-            now >= since && !(trace.has_left && now - since > LEFT_MEMORY)
+        let is_shown = |since: Time, member: &SavedMember| {
+            now >= since && !(member.has_left && now - since > LEFT_MEMORY)
         };
-        let departed = self.departed.iter().filter(|(_, (since, trace))| is_shown(*since, trace));
+        let departed = self.departed.iter().filter(|(_, (since, member))| is_shown(*since, member));
         let mut nodes: Vec<_> = live
-            .chain(departed.map(|(id, (since, trace))| outline(id, *since, trace.clone())))
+            .chain(departed.map(|(id, (since, member))| departed_view(id, *since, member.clone())))
             .collect();
         nodes.sort_by(|a, b| a.id.cmp(&b.id));
         nodes
     }
 }
 
-fn trace(member: &Member, has_left: bool) -> Trace {
-    Trace { address: member.address.clone(), position: member.position, has_left }
+fn summarise(member: &Member, has_left: bool) -> SavedMember {
+    SavedMember { address: member.address.clone(), position: member.position, has_left }
 }
 
 /// The view of a departed node.
-fn outline(id: &NodeId, since: Time, trace: Trace) -> MemberView {
+fn departed_view(id: &NodeId, since: Time, member: SavedMember) -> MemberView {
     MemberView {
         id: id.clone(),
-        state: if trace.has_left { MemberState::Left } else { MemberState::Failed },
+        state: if member.has_left { MemberState::Left } else { MemberState::Failed },
         estimate: None,
         reading: None,
         flagged: false,
         residual: None,
         neighbours: Vec::new(),
-        position: trace.position,
-        address: trace.address,
+        position: member.position,
+        address: member.address,
         updates_sent: 0,
         since_seconds: seconds(since),
     }

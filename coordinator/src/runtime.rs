@@ -33,7 +33,7 @@ pub struct Options {
     pub listen: SocketAddr,
     /// The HTTP server.
     pub http: gaussmesh_proto::http::Options,
-    /// Where to keep the roll of members, if anywhere.
+    /// Where to keep the list of members, if anywhere.
     pub state_dir: Option<PathBuf>,
 }
 
@@ -69,7 +69,7 @@ impl Daemon {
     pub async fn start(options: Options) -> Result<Self, StartError> {
         let Options { config, key, listen, http, state_dir } = options;
         config.settings.checked().map_err(|error| StartError::Invalid(error.to_string()))?;
-        let (store, roll) =
+        let (store, saved) =
             state_dir.map(|directory| Store::open(&directory, STATE_FILE)).transpose()?.unzip();
         let (label, max_connections) = ("the coordinator", 2 * MAX_MEMBERS);
         let transport = Transport::bind(quic::Options {
@@ -81,7 +81,7 @@ impl Daemon {
             impairment: None,
         })?;
         let coordinator =
-            Coordinator::new(transport.now(), config, roll.flatten().unwrap_or_default());
+            Coordinator::new(transport.now(), config, saved.flatten().unwrap_or_default());
         let (sender, looks) = mpsc::channel(16);
         let http = gaussmesh_proto::http::serve(http, http::routes(Handle(sender))).await?;
         info!(listen = %transport.local_address(), %http, "coordinator started");
@@ -107,7 +107,7 @@ impl Daemon {
             transport.flush(&mut coordinator);
             throttle.observe(transport.now(), coordinator.revision());
             if let Some(store) = store.as_ref().filter(|_| throttle.take_turn(transport.now())) {
-                drop(store.save(&coordinator.roll()));
+                drop(store.save(&coordinator.saved()));
             }
             tokio::select! {
                 () = transport.wait(&mut coordinator) => {}
@@ -118,7 +118,7 @@ impl Daemon {
         coordinator.leave();
         transport.flush(&mut coordinator);
         let saved = async {
-            Some(tokio::time::timeout(EXIT_WAIT, store.as_ref()?.save(&coordinator.roll())).await)
+            Some(tokio::time::timeout(EXIT_WAIT, store.as_ref()?.save(&coordinator.saved())).await)
         };
         tokio::join!(transport.shut_down(), saved);
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use gaussmesh_coordinator::{Coordinator, SavedMembers};
 use gaussmesh_node::{Config, Node, Request, Saved};
 use gaussmesh_proto::wire::{Claim, Frame, Hello, Identity};
-use gaussmesh_proto::{ConnId, Event, Incarnation, Machine, Time, codec, store};
+use gaussmesh_proto::{ConnId, Event, Incarnation, Input, Machine, Time, codec, store};
 use gaussmesh_solver::{Algorithm, Link, LinkRule, Loss, Radius};
 
 use crate::{drive, parsed};
@@ -35,13 +35,13 @@ pub fn frames(mut data: &[u8]) {
         if how & 32 != 0 {
             node.ask(now, 0, Request::Check { timeout: Duration::from_secs(5), tolerance: None });
         }
-        let event = match how & 4 {
-            0 => codec::decode_frame(bytes).map(|frame| Event::Frame(conn, frame)),
-            _ => codec::decode_datagram(bytes).map(|datagram| Event::Datagram(conn, datagram)),
+        let payload = match how & 4 {
+            0 => codec::decode_reliable(bytes),
+            _ => codec::decode_datagram(bytes).map(Into::into),
         };
-        if let Ok(event) = event {
-            coordinator.handle(now, event.clone());
-            node.handle(now, event);
+        if let Ok(payload) = payload {
+            coordinator.receive(now, Input::Payload(conn, payload.clone()));
+            node.receive(now, Input::Payload(conn, payload));
         }
     }
     drive(&mut coordinator, now);

@@ -4,8 +4,8 @@
 mod field;
 mod job;
 
-use gaussmesh_proto::wire::Frame;
-use gaussmesh_proto::{Action, ConnId, Machine, Time, codec};
+use gaussmesh_proto::wire::{Frame, Payload};
+use gaussmesh_proto::{ConnId, Machine, Output, Time, codec};
 
 pub use self::field::{frames, state};
 pub use self::job::job;
@@ -19,19 +19,18 @@ fn parsed<T: std::str::FromStr<Err = String>>(text: &str) -> T {
 fn drive(machine: &mut impl Machine, now: Time) -> Option<ConnId> {
     assert!((0..10).any(|_| machine.poll(now) > now), "the machine does not rest");
     let mut uplink = None;
-    for action in machine.outbox().drain() {
-        let fault = match action {
-            Action::Frame(conn, frame) => {
-                uplink = matches!(frame, Frame::Register(_)).then_some(conn).or(uplink);
-                codec::decode_frame(&codec::encode(&frame)).err()
-            }
-            Action::Close(_, Some(farewell)) => {
-                codec::decode_frame(&codec::encode(&Frame::Bye(farewell))).err()
-            }
-            Action::Datagram(_, datagram) => {
-                codec::decode_datagram(&codec::encode(&datagram)).err()
-            }
-            Action::Dial(..) | Action::Close(_, None) => None,
+    for output in machine.outbox().take_all() {
+        let (conn, payload) = match output {
+            Output::Send(conn, payload) => (conn, payload),
+            Output::Close(conn, Some(farewell)) => (conn, Frame::Bye(farewell).into()),
+            _ => continue,
+        };
+        uplink = matches!(payload, Payload::Frame(Frame::Register(_))).then_some(conn).or(uplink);
+        let mut bytes = Vec::new();
+        codec::append(&payload, &mut bytes);
+        let fault = match payload {
+            Payload::Datagram(_) => codec::decode_datagram(&bytes).err(),
+            _ => codec::decode_reliable(&bytes).err(),
         };
         assert!(fault.is_none(), "it sent what others must refuse: {fault:?}");
     }

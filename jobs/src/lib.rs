@@ -1,6 +1,6 @@
 //! Fixed problems that nodes solve together. There is no I/O here, and no clock.
 //!
-//! A problem is cut into a shard for each node ([`partition`], [`Layout`]). A shard is a [`Job`]: a
+//! A problem is cut into a shard for each node ([`partition()`], [`Layout`]). A shard is a [`Job`]: a
 //! plain `async fn` that talks to the other nodes through its [`Team`], and so runs unchanged over
 //! QUIC, in the simulator, and in memory under [`run_in_memory`].
 

@@ -202,7 +202,7 @@ impl Simulator {
         let host = &mut self.hosts[index];
         let Some(machine) = host.machine() else { return };
         let deadline = machine.poll(self.network.now());
-        machine.outbox().drain().for_each(|action| self.network.apply(index, action));
+        machine.outbox().take_all().for_each(|output| self.network.apply(index, output));
         host.deadline = deadline;
         let mut exit_reason: Option<ExitReason> = None;
         if let Some(node) = host.node() {

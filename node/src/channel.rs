@@ -121,8 +121,13 @@ impl LatestValueChannel {
         Ok(())
     }
 
-    /// Gives up the value that is on its way.
-    pub(crate) fn stop_repeating(&mut self) {
+    /// Gives up the value that is on its way. No answer to it need come, so the turn comes back.
+    pub(crate) fn cancel(&mut self) {
+        self.our_turn = true;
+        self.stop_repeating();
+    }
+
+    fn stop_repeating(&mut self) {
         (self.repeat_at, self.repeats) = (Time::NEVER, 0);
     }
 
@@ -208,6 +213,15 @@ mod tests {
             assert_eq!(channel.deadline(), now + wait);
             assert_eq!(channel.transmit(now + wait, false), Some(Transmit::Ack(1)));
         }
+    }
+
+    #[test]
+    fn a_cancelled_update_that_was_lost_does_not_close_the_channel() {
+        let mut channel = LatestValueChannel::default();
+        channel.transmit(Time::ZERO, true).unwrap();
+        assert!(!channel.is_open(Time::ZERO));
+        channel.cancel();
+        assert!(channel.is_open(Time::ZERO) && channel.is_delivered());
     }
 
     #[test]

@@ -5,7 +5,7 @@
 //! its own if it has one. [`runtime`] drives them over QUIC.
 
 mod collector;
-mod lines;
+mod connections;
 mod result;
 pub mod runtime;
 mod shard;

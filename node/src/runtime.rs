@@ -27,9 +27,9 @@ pub use self::mqtt::{Broker, Password, Pem, TlsFiles};
 pub use self::output::topic::Publisher;
 use self::persistence::Persistence;
 pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
-use crate::api::{Answer, Request};
-use crate::config::Config;
-use crate::core::{ExitReason, Node};
+use crate::field::Config;
+use crate::field::{Answer, Request};
+use crate::field::{ExitReason, Node};
 
 /// Requests waiting for the node. Beyond that, callers wait.
 const CALL_QUEUE: usize = 64;

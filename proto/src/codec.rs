@@ -7,11 +7,10 @@ mod ranges;
 
 use bincode::config::Config;
 use bincode::enc::write::SizeWriter;
-use bytes::BufMut;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::wire::{Datagram, Frame};
+use crate::wire::{Datagram, Frame, Payload};
 
 /// The largest frame. A welcome with the most peers and the longest names fits.
 pub const MAX_FRAME_BYTES: usize = 128 * 1024;
@@ -21,6 +20,9 @@ pub const MAX_BULK_BYTES: usize = (2 << 30) - 1;
 
 /// On a stream, each frame follows its length in this many bytes, little-endian.
 pub(crate) const LENGTH_BYTES: usize = 4;
+
+/// The first byte of an [`Extension`](crate::wire::Extension). No message of version 1 starts so.
+const EXTENSION_TAG: u8 = 128;
 
 /// Bytes that are no valid message.
 #[derive(Debug, thiserror::Error)]
@@ -48,18 +50,44 @@ pub fn encode(message: &impl Serialize) -> Vec<u8> {
         .expect("wire types hold only what bincode encodes")
 }
 
-/// Adds the bytes of a message to a buffer that grows.
-pub(crate) fn append(message: &impl Serialize, buffer: &mut impl BufMut) {
-    bincode::serde::encode_into_std_write(message, &mut buffer.writer(), config())
-        .expect("wire types hold only what bincode encodes");
-}
-
 /// The length of [`encode`]'s result.
 pub(crate) fn size(message: &impl Serialize) -> usize {
     let mut writer = SizeWriter::default();
     bincode::serde::encode_into_writer(message, &mut writer, config())
         .expect("wire types hold only what bincode encodes");
     writer.bytes_written
+}
+
+/// Adds the bytes of a payload to a `buffer` in memory.
+pub fn append(payload: &Payload, buffer: &mut impl std::io::Write) {
+    bincode::serde::encode_into_std_write(Tagged(payload), buffer, config())
+        .expect("wire types hold only what bincode encodes");
+}
+
+/// The length of what [`append`] adds.
+pub(crate) fn payload_size(payload: &Payload) -> usize {
+    size(&Tagged(payload))
+}
+
+/// Version 1's messages keep their bytes in every version. An extension follows a tag.
+struct Tagged<'a>(&'a Payload);
+
+impl Serialize for Tagged<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Payload::Frame(frame) => frame.serialize(serializer),
+            Payload::Datagram(datagram) => datagram.serialize(serializer),
+            Payload::Extension(extension) => (EXTENSION_TAG, extension).serialize(serializer),
+        }
+    }
+}
+
+/// A checked payload that came on the stream of a connection of the latest version.
+pub fn decode_reliable(bytes: &[u8]) -> Result<Payload, DecodeError> {
+    let [EXTENSION_TAG, rest @ ..] = bytes else { return decode_frame(bytes).map(Payload::Frame) };
+    let extension = decode(rest)?;
+    ranges::extension(&extension).map_err(|fault| DecodeError::Invalid(fault.to_string()))?;
+    Ok(Payload::Extension(extension))
 }
 
 /// A checked frame.

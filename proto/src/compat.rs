@@ -4,6 +4,7 @@ use std::time::Duration;
 
 pub use crate::failure_detector::{FailureDetector as Pulse, Liveness as Beat};
 use crate::failure_detector::{FailureDetector, Liveness};
+#[cfg(feature = "io")]
 pub use crate::store::WriteThrottle as Thrift;
 use crate::time::Time;
 

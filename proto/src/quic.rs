@@ -1,7 +1,8 @@
 //! Drives a [`Machine`] over mutually authenticated QUIC.
 //!
 //! One UDP socket both listens and dials. Each connection has one stream, for frames, and carries
-//! datagrams. The machine decides when a connection is dead, so QUIC's idle timeout is off.
+//! datagrams. The TLS handshake chooses its version of the protocol. The machine decides when a
+//! connection is dead, so QUIC's idle timeout is off.
 
 mod connection;
 mod endpoint;
@@ -10,6 +11,7 @@ mod impaired;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod version;
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -18,16 +20,16 @@ use std::pin::Pin;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use bytes::BytesMut;
+use bytes::{BufMut, BytesMut};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, Sleep};
 
-use self::connection::{Complaints, Context};
-pub use self::endpoint::bind as bare_endpoint;
+use self::connection::{Context, WarningLimiter};
 pub use self::impaired::Impairment;
-use crate::machine::{Action, ConnId, Event, Machine};
-use crate::wire::{Frame, PIECE_BYTES};
+use self::version::Version;
+use crate::machine::{ConnId, Input, Machine, Output};
+use crate::wire::{Frame, PIECE_BYTES, Payload};
 use crate::{ClusterKey, StartError, Time, codec};
 
 /// Events waiting for the machine. When it is full, connections wait and datagrams are dropped.
@@ -38,8 +40,8 @@ const FRAME_QUEUE: usize = 2048;
 const BULK_FRAME_QUEUE: usize = 2 * (codec::MAX_BULK_BYTES / PIECE_BYTES);
 /// Handshakes in progress beyond which a dialler must first prove that it owns its address.
 const UNPROVEN_HANDSHAKES: usize = 64;
-/// The room that outgoing datagrams are cut from. It is used again once they have all been sent.
-const DATAGRAM_ROOM: usize = 1024;
+/// The size of the buffer for outgoing datagrams. It is reused once they have all been sent.
+const DATAGRAM_BUFFER_BYTES: usize = 1024;
 /// How long a farewell may take to be delivered.
 const LINGER: Duration = Duration::from_millis(750);
 /// The longest sleep. It keeps [`Time::NEVER`] away from the timer.
@@ -62,9 +64,15 @@ pub struct Options<'a> {
     pub impairment: Option<Impairment>,
 }
 
+/// An endpoint like that beneath a [`Transport`], which offers only protocol version 1. Benchmarks
+/// use it as their baseline.
+pub fn bare_endpoint(options: &Options<'_>) -> std::io::Result<quinn::Endpoint> {
+    endpoint::bind(options, &[Version::One.alpn()])
+}
+
 /// The machine's side of a connection.
 struct Handle {
-    frames: mpsc::Sender<Frame>,
+    frames: mpsc::Sender<Payload>,
     established: Arc<OnceLock<quinn::Connection>>,
     /// Dropping it tells the connection's task to finish.
     _hold: oneshot::Sender<Infallible>,
@@ -78,10 +86,10 @@ pub struct Transport {
     frame_queue: usize,
     handles: HashMap<ConnId, Handle>,
     tasks: JoinSet<()>,
-    events: mpsc::Receiver<Event>,
-    event_sender: mpsc::Sender<Event>,
-    complaints: Complaints,
-    datagram_room: BytesMut,
+    events: mpsc::Receiver<Input>,
+    event_sender: mpsc::Sender<Input>,
+    warnings: WarningLimiter,
+    datagram_buffer: BytesMut,
     accepted: u64,
     epoch: Instant,
     timer: Pin<Box<Sleep>>,
@@ -91,7 +99,8 @@ impl Transport {
     /// Binds the socket. Call it within a tokio runtime.
     pub fn bind(options: Options<'_>) -> Result<Self, StartError> {
         let failed = |error| StartError::Bind("UDP", options.listen, error);
-        let endpoint = endpoint::bind(&options).map_err(failed)?;
+        let endpoint =
+            endpoint::bind(&options, &Version::ALL.map(Version::alpn)).map_err(failed)?;
         let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
         let epoch = Instant::now();
         Ok(Self {
@@ -103,8 +112,8 @@ impl Transport {
             tasks: JoinSet::new(),
             events,
             event_sender,
-            complaints: Complaints::default(),
-            datagram_room: BytesMut::with_capacity(DATAGRAM_ROOM),
+            warnings: WarningLimiter::default(),
+            datagram_buffer: BytesMut::with_capacity(DATAGRAM_BUFFER_BYTES),
             accepted: 0,
             epoch,
             timer: Box::pin(tokio::time::sleep_until(epoch)),
@@ -138,16 +147,16 @@ impl Transport {
         }
     }
 
-    /// Polls the machine and carries out its actions.
+    /// Polls the machine and carries out its outputs.
     pub fn flush(&mut self, machine: &mut impl Machine) {
         let now = self.now();
         let mut deadline = machine.poll(now);
         let jammed: Vec<ConnId> =
-            machine.outbox().drain().filter_map(|action| self.apply(action)).collect();
+            machine.outbox().take_all().filter_map(|output| self.apply(output)).collect();
         for conn in jammed {
             self.deliver(
                 machine,
-                Event::Closed(conn, "it does not keep up with its frames".into()),
+                Input::Closed(conn, "it does not keep up with its frames".into()),
             );
             deadline = now;
         }
@@ -174,11 +183,11 @@ impl Transport {
         let _ = tokio::time::timeout(Duration::from_millis(20), self.endpoint.wait_idle()).await;
     }
 
-    fn deliver(&mut self, machine: &mut impl Machine, event: Event) {
-        if let Event::Closed(conn, _) = &event {
+    fn deliver(&mut self, machine: &mut impl Machine, event: Input) {
+        if let Input::Closed(conn, _) = &event {
             self.handles.remove(conn);
         }
-        machine.handle(self.now(), event);
+        machine.receive(self.now(), event);
     }
 
     fn admit(&mut self, incoming: quinn::Incoming) {
@@ -207,18 +216,23 @@ impl Transport {
             established,
             released,
             events: self.event_sender.clone(),
-            complaints: self.complaints.clone(),
+            warnings: self.warnings.clone(),
         }
     }
 
-    /// Returns the action's connection if its queue of frames is full.
-    fn apply(&mut self, action: Action) -> Option<ConnId> {
-        match action {
-            Action::Dial(conn, address) => {
+    /// Returns the output's connection if its queue of frames is full.
+    fn apply(&mut self, output: Output) -> Option<ConnId> {
+        match output {
+            Output::Dial(conn, address) => {
                 let context = self.register(conn);
                 self.tasks.spawn(context.dial(self.endpoint.clone(), self.local, address));
             }
-            Action::Frame(conn, frame) => {
+            Output::Send(conn, datagram @ Payload::Datagram(_)) => {
+                let connection = self.handles.get(&conn)?.established.get()?;
+                codec::append(&datagram, &mut (&mut self.datagram_buffer).writer());
+                let _ = connection.send_datagram(self.datagram_buffer.split().freeze());
+            }
+            Output::Send(conn, frame) => {
                 // A closed queue means that the connection's task is already reporting its end.
                 if let Err(mpsc::error::TrySendError::Full(_)) =
                     self.handles.get(&conn)?.frames.try_send(frame)
@@ -226,15 +240,10 @@ impl Transport {
                     return self.handles.remove(&conn).map(|_| conn);
                 }
             }
-            Action::Datagram(conn, datagram) => {
-                let connection = self.handles.get(&conn)?.established.get()?;
-                codec::append(&datagram, &mut self.datagram_room);
-                let _ = connection.send_datagram(self.datagram_room.split().freeze());
-            }
-            Action::Close(conn, farewell) => {
+            Output::Close(conn, farewell) => {
                 let handle = self.handles.remove(&conn)?;
                 match farewell {
-                    Some(farewell) => drop(handle.frames.try_send(Frame::Bye(farewell))),
+                    Some(farewell) => drop(handle.frames.try_send(Frame::Bye(farewell).into())),
                     None => handle.established.get()?.close(0u8.into(), b""),
                 }
             }

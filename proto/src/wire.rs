@@ -1,7 +1,9 @@
 //! The messages of the protocol. `docs/protocol.md` tells how they are used.
 //!
-//! The order of variants and fields is the encoding, so only ever append a variant.
+//! [`Frame`] and [`Datagram`] are version 1, and never change. Later versions add to [`Extension`].
+//! The order of variants and fields is the encoding.
 
+mod extension;
 mod job;
 
 use std::fmt;
@@ -11,16 +13,47 @@ use gaussmesh_solver::limits::{self, RangeError};
 use gaussmesh_solver::{Algorithm, Frozen, Link, Message, Position, Reading, Tally};
 use serde::{Deserialize, Serialize};
 
+pub use self::extension::{Extension, Resistance};
 pub use self::job::{JobFrame, PIECE_BYTES, Party};
 use crate::address::Address;
-use crate::machine::Traffic;
 use crate::name::{Incarnation, NodeId};
+use crate::traffic::Traffic;
 
-/// The version of the protocol. Both ends send it first, and must agree.
+/// The version of the protocol that every release speaks.
 pub const VERSION: u16 = 1;
 
 /// The most peers that a node keeps, linked or absent.
 pub const MAX_PEERS: usize = 256;
+
+/// A message of any version.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Payload {
+    /// Arrives once, and in order.
+    Frame(Frame),
+    /// May be lost, reordered or repeated.
+    Datagram(Datagram),
+    /// Arrives as a frame does.
+    Extension(Extension),
+}
+
+impl From<Frame> for Payload {
+    fn from(frame: Frame) -> Self {
+        Self::Frame(frame)
+    }
+}
+
+impl From<Datagram> for Payload {
+    fn from(datagram: Datagram) -> Self {
+        Self::Datagram(datagram)
+    }
+}
+
+impl From<Extension> for Payload {
+    fn from(extension: Extension) -> Self {
+        Self::Extension(extension)
+    }
+}
 
 /// An unreliable message.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -41,7 +41,9 @@ impl Coordinator {
                 address: members[id].address.clone(),
                 link: neighbour.link,
             };
-            self.out.frame(members[&neighbour.id].conn, Frame::Introduce(Box::new(introduction)));
+            self.peers
+                .outbox()
+                .frame(members[&neighbour.id].conn, Frame::Introduce(Box::new(introduction)));
         }
         neighbours
     }
@@ -54,8 +56,8 @@ impl Coordinator {
         for (other_id, other) in others.iter().filter_map(|other| members.get_key_value(other)) {
             let weight = || rule.weight(member.position?, other.position?);
             if weight().is_none() {
-                self.out.frame(member.conn, Frame::Withdraw(other_id.clone()));
-                self.out.frame(other.conn, Frame::Withdraw(id.clone()));
+                self.peers.outbox().frame(member.conn, Frame::Withdraw(other_id.clone()));
+                self.peers.outbox().frame(other.conn, Frame::Withdraw(id.clone()));
             }
         }
     }
@@ -76,7 +78,7 @@ impl Coordinator {
         self.revision += 1;
         self.withdraw(id, &former);
         for neighbour in self.introduce(id) {
-            self.out.frame(conn, Frame::Introduce(Box::new(neighbour)));
+            self.peers.outbox().frame(conn, Frame::Introduce(Box::new(neighbour)));
         }
     }
 }

@@ -7,8 +7,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
-use gaussmesh_proto::wire::Frame;
-use gaussmesh_proto::{Action, Address, Channel, Conditions, ConnId, Event, Machine, Time};
+use gaussmesh_proto::wire::{Frame, Payload};
+use gaussmesh_proto::{Address, Channel, Conditions, ConnId, Input, Machine, Output, Time};
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
@@ -36,7 +36,7 @@ struct End {
 #[derive(Debug)]
 struct Stream {
     /// Each frame, and when it could first arrive.
-    frames: VecDeque<(Time, Frame)>,
+    frames: VecDeque<(Time, Payload)>,
     /// The address dialled, until the connection is open.
     dialling: Option<Address>,
     retries: u32,
@@ -128,34 +128,32 @@ impl Network {
         });
     }
 
-    pub(super) fn apply(&mut self, host: HostId, action: Action) {
+    pub(super) fn apply(&mut self, host: HostId, output: Output) {
         let find =
             |conn: ConnId| self.interfaces[host].ends.iter().position(|end| end.conn == Some(conn));
-        match action {
-            Action::Dial(conn, address) => self.dial(host, conn, address),
-            Action::Frame(conn, frame) => {
-                if let Some(at) = find(conn) {
-                    self.queue(host, at, frame);
-                }
-            }
-            Action::Datagram(conn, datagram) => {
-                if let Some(at) = find(conn) {
+        match output {
+            Output::Dial(conn, address) => self.dial(host, conn, address),
+            Output::Send(conn, payload) => match (find(conn), payload) {
+                (Some(at), Payload::Datagram(datagram)) => {
                     self.send(host, at, |end| Happening::Datagram(end, datagram));
                 }
-            }
-            Action::Close(conn, farewell) => {
+                (Some(at), frame) => _ = self.queue(host, at, frame),
+                (None, _) => {}
+            },
+            Output::Close(conn, farewell) => {
                 let Some(at) = find(conn) else { return };
                 let end = &mut self.interfaces[host].ends[at];
                 end.conn = None;
                 let is_open = end.stream.as_ref().is_none_or(|stream| stream.dialling.is_none());
                 if let Some(farewell) = farewell.filter(|_| is_open) {
                     let gives_up = self.now() + LINGER;
-                    self.queue(host, at, Frame::Bye(farewell)).gives_up = gives_up;
+                    self.queue(host, at, Frame::Bye(farewell).into()).gives_up = gives_up;
                 } else {
                     self.send(host, at, Happening::Reset);
                     self.interfaces[host].ends.swap_remove(at);
                 }
             }
+            other => unreachable!("the simulator knows every output of its own release: {other:?}"),
         }
     }
 
@@ -181,7 +179,7 @@ impl Network {
         self.agenda.add(opened, peer, Happening::Stream(host, id));
     }
 
-    fn queue(&mut self, host: HostId, at: usize, frame: Frame) -> &mut Stream {
+    fn queue(&mut self, host: HostId, at: usize, frame: Payload) -> &mut Stream {
         let arrival = self.agenda.now() + self.conditions.latency(&mut self.rng);
         let end = &mut self.interfaces[host].ends[at];
         let stream = end.stream.get_or_insert_with(|| {
@@ -256,14 +254,14 @@ impl Network {
             (Happening::Wake, _) | (_, None) => return false,
             (Happening::Datagram(end, datagram), Some(machine)) => {
                 let Some(conn) = self.conn(host, end) else { return false };
-                machine.handle(now, Event::Datagram(conn, datagram));
+                machine.receive(now, Input::Payload(conn, datagram.into()));
             }
             (Happening::Reset(end), Some(machine)) => {
                 let Some(at) = self.position(host, end) else { return false };
                 let Some(conn) = self.interfaces[host].ends.swap_remove(at).conn else {
                     return false;
                 };
-                machine.handle(now, Event::Closed(conn, "the connection was reset".into()));
+                machine.receive(now, Input::Closed(conn, "the connection was reset".into()));
             }
         }
         true
@@ -294,7 +292,7 @@ impl Network {
                     channel: Channel::default(),
                     stream: None,
                 });
-                machine.handle(now, Event::Accepted(conn, self.address(from)));
+                machine.receive(now, Input::Accepted(conn, self.address(from)));
             }
             let Some(conn) = self.conn(to, id ^ 1) else {
                 // An end that is still saying its farewell has not gone yet.
@@ -309,7 +307,7 @@ impl Network {
             };
             let arrived = stream.frames.iter().take_while(|(arrival, _)| *arrival <= now).count();
             for (_, frame) in stream.frames.drain(..arrived) {
-                machine.handle(now, Event::Frame(conn, frame));
+                machine.receive(now, Input::Payload(conn, frame));
             }
             Some(())
         });

@@ -6,7 +6,7 @@ use std::time::Duration;
 use gaussmesh_jobs::linear::system::{Options, Part, Problem};
 use gaussmesh_jobs::linear::{Algorithm, Schedule};
 use gaussmesh_jobs::{Failed, Failure, Sparse, merge};
-use gaussmesh_lab::job::Inline;
+use gaussmesh_lab::job::InlineWorker;
 use gaussmesh_lab::{Departure, Mesh, Simulator};
 use gaussmesh_node::job::{Collector, Progress, Shard, Timeouts};
 use gaussmesh_proto::{Conditions, NodeId};
@@ -55,7 +55,7 @@ impl Job {
         let addresses =
             shard.dialled().iter().map(|rank| self.simulator.address(&host(*rank))).collect();
         self.simulator
-            .start_machine(&host(rank), |now| Inline::new(now, shard, addresses, TIMEOUTS));
+            .start_machine(&host(rank), |now| InlineWorker::new(now, shard, addresses, TIMEOUTS));
     }
 
     fn crash(&mut self, rank: usize) {
@@ -63,7 +63,7 @@ impl Job {
     }
 
     fn node(&self, rank: usize) -> &gaussmesh_node::job::Worker {
-        self.simulator.machine::<Inline>(&host(rank)).unwrap().worker()
+        self.simulator.machine::<InlineWorker>(&host(rank)).unwrap().worker()
     }
 
     fn start_collector(&mut self, timeout: Duration) {

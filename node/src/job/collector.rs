@@ -2,15 +2,15 @@
 
 use gaussmesh_jobs::{Failed, Failure};
 use gaussmesh_proto::wire::{Farewell, JobFrame, Party};
-use gaussmesh_proto::{Address, Event, Machine, Outbox, Time, codec};
+use gaussmesh_proto::{Address, Event, Input, Machine, Outbox, Time, codec};
 
 use super::Timeouts;
-use super::lines::{Lines, News, ROLL_CALL};
+use super::connections::{Connections, News, ROLL_CALL, party};
 use super::result::{JobResult, Outcome, overdue};
 
 /// The collector's logic.
 pub struct Collector {
-    lines: Lines,
+    connections: Connections,
     /// By rank: the pieces of an outcome so far, and the latest whole one.
     pieces: Vec<Vec<u8>>,
     outcomes: Vec<Option<Outcome>>,
@@ -25,7 +25,13 @@ impl Collector {
         let size = addresses.len();
         let nodes = (0..).map(Party::Node).zip(addresses.into_iter().map(Some));
         Self {
-            lines: Lines::new(job, Party::Collector, timeouts.silence, nodes),
+            connections: Connections::new(
+                now,
+                job,
+                Party::Collector,
+                timeouts.silence,
+                nodes.collect(),
+            ),
             pieces: vec![Vec::new(); size],
             outcomes: vec![None; size],
             has_news: false,
@@ -50,12 +56,13 @@ impl Collector {
 
     /// Tells the nodes to exit.
     pub(super) fn dismiss(&mut self) {
-        (0..self.outcomes.len()).for_each(|rank| self.lines.send(rank, JobFrame::Dismiss));
+        (0..self.outcomes.len())
+            .for_each(|rank| self.connections.send(party(rank), JobFrame::Dismiss));
     }
 
     /// Says goodbye.
     pub(super) fn leave(&mut self) {
-        self.lines.leave(&Farewell::Leaving);
+        self.connections.leave(Farewell::Leaving);
     }
 
     fn outcomes(&self) -> Vec<Option<&Outcome>> {
@@ -68,7 +75,7 @@ impl Collector {
             return;
         }
         let Ok((outcome, [])) = codec::decode_bulk::<Outcome>(&self.pieces[rank]) else {
-            return drop(self.lines.lose(now, rank, "its answer is malformed".into()));
+            return drop(self.connections.refuse(now, party(rank), "its answer is malformed"));
         };
         if outcome.result.is_err() {
             // The others get a moment to report what they have sent.
@@ -85,7 +92,7 @@ impl Collector {
         let failed = overdue(
             (0..outcomes.len())
                 .filter(silent)
-                .filter_map(|rank| self.lines.last_absence(now, rank)),
+                .filter_map(|rank| self.connections.last_absence(now, party(rank))),
         );
         let is_better =
             |result: &JobResult| !result.is_overdue() || failed.failure == Failure::TimedOut;
@@ -96,18 +103,24 @@ impl Collector {
 
 impl Machine for Collector {
     fn handle(&mut self, now: Time, event: Event) {
-        match self.lines.handle(now, event) {
+        self.receive(now, event.into());
+    }
+
+    fn receive(&mut self, now: Time, input: Input) {
+        match self.connections.receive(now, input) {
             // The process there may be a new one, which numbers its attempts afresh.
-            Some(News::Up(rank)) => (self.outcomes[rank], self.pieces[rank]) = (None, Vec::new()),
-            Some(News::Frame(rank, JobFrame::Outcome(piece, is_last))) => {
-                self.on_piece(now, rank, &piece, is_last)
+            Some(News::Up(Party::Node(rank))) => {
+                (self.outcomes[rank as usize], self.pieces[rank as usize]) = (None, Vec::new());
             }
-            Some(News::Down(_) | News::Frame(..)) | None => {}
+            Some(News::Frame(Party::Node(rank), JobFrame::Outcome(piece, is_last))) => {
+                self.on_piece(now, rank as usize, &piece, is_last)
+            }
+            _ => {}
         }
     }
 
     fn poll(&mut self, now: Time) -> Time {
-        let (_, next) = self.lines.poll(now);
+        let (_, next) = self.connections.poll(now);
         if std::mem::take(&mut self.has_news) && self.outcomes.iter().all(Option::is_some) {
             self.result = self.result.take().or_else(|| JobResult::of(&self.outcomes()));
         }
@@ -117,11 +130,11 @@ impl Machine for Collector {
         if self.result.is_some() {
             next
         } else {
-            next.min(self.lines.call_roll(now, self.deadline))
+            next.min(self.connections.call_roll(now, self.deadline))
         }
     }
 
     fn outbox(&mut self) -> &mut Outbox {
-        &mut self.lines.out
+        self.connections.outbox()
     }
 }

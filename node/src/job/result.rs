@@ -7,6 +7,8 @@ use gaussmesh_proto::{Traffic, codec};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::connections::Missing;
+
 /// The most nodes that a failure names.
 const MAX_NAMED: usize = 5;
 
@@ -74,9 +76,9 @@ impl JobResult {
     }
 }
 
-/// The failure of a job whose time is up, given the name of each absent node and why it is away.
-pub(super) fn overdue(absences: impl Iterator<Item = (String, String)>) -> Failed {
-    let mut absences = absences.map(|(name, reason)| format!("{name} ({reason})"));
+/// The failure of a job whose time is up, given the nodes that are away.
+pub(super) fn overdue(absences: impl Iterator<Item = Missing>) -> Failed {
+    let mut absences = absences.map(|Missing { name, reason, .. }| format!("{name} ({reason})"));
     let named: Vec<String> = absences.by_ref().take(MAX_NAMED).collect();
     if named.is_empty() {
         return Failure::TimedOut.because("the job timed out; allow it a longer --timeout");

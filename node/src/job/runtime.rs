@@ -59,10 +59,10 @@ fn bind(
     key: &ClusterKey,
     listen: SocketAddr,
     label: &str,
-    lines: usize,
+    peers: usize,
 ) -> Result<Transport, StartError> {
-    // While one connection replaces another, a line has two.
-    let max_connections = 2 * lines + 64;
+    // While one connection replaces another, a peer has two.
+    let max_connections = 2 * peers + 64;
     Transport::bind(quic::Options {
         listen,
         key,
@@ -81,8 +81,8 @@ async fn serve(
     mut questions: mpsc::Receiver<http::Question>,
     stop: impl Future<Output = ()>,
 ) -> Result<(), Failed> {
-    let (bell, mut stop) = (Arc::new(Bell::default()), pin!(stop));
-    let waker = Arc::clone(&bell).into();
+    let (notifier, mut stop) = (Arc::new(Notifier::default()), pin!(stop));
+    let waker = Arc::clone(&notifier).into();
     let mut worker = Worker::new(transport.now(), Arc::new(shard), addresses, timeouts, waker);
     let ending = loop {
         transport.flush(&mut worker);
@@ -94,7 +94,7 @@ async fn serve(
         }
         tokio::select! {
             () = transport.wait(&mut worker) => {}
-            () = bell.0.notified() => {}
+            () = notifier.0.notified() => {}
             Some(reply) = questions.recv() => drop(reply.send((worker.status(), worker.outbox().traffic()))),
             () = &mut stop => worker.leave(),
         }
@@ -105,9 +105,9 @@ async fn serve(
 
 /// Wakes the network's task.
 #[derive(Default)]
-struct Bell(Notify);
+struct Notifier(Notify);
 
-impl Wake for Bell {
+impl Wake for Notifier {
     fn wake(self: Arc<Self>) {
         self.0.notify_one();
     }

@@ -11,11 +11,11 @@ use std::time::Duration;
 
 use gaussmesh_jobs::{Failed, Failure, Mailbox, Team, node_name};
 use gaussmesh_proto::wire::{Farewell, JobFrame, PIECE_BYTES, Party};
-use gaussmesh_proto::{Address, Event, Machine, Outbox, Time, codec};
+use gaussmesh_proto::{Address, Event, Input, Machine, Outbox, Time, codec};
 use tracing::{info, warn};
 
 use super::Timeouts;
-use super::lines::{Lines, News, OUT_OF_TIME};
+use super::connections::{Connections, Missing, News, OUT_OF_TIME, party};
 use super::result::{Outcome, overdue};
 use super::shard::Shard;
 use super::status::{Absence, NeighbourStatus, Progress, Status};
@@ -27,8 +27,8 @@ const MAX_PARCEL: usize = 1 << 25;
 /// The node of one shard.
 pub struct Worker {
     shard: Arc<Shard>,
-    /// A line for each of the shard's links, and last one for the collector.
-    lines: Lines,
+    connections: Connections,
+    /// One for each of the shard's links.
     streams: Vec<Stream>,
     attempt: Attempt,
     waker: Waker,
@@ -83,11 +83,16 @@ impl Worker {
         waker: Waker,
     ) -> Self {
         let (label, mut addresses) = (&shard.label, addresses.into_iter());
-        let party = |rank: usize| Party::Node(rank as u32);
         let others = label.links.iter().map(|rank| (party(*rank), addresses.next()));
-        let others = others.chain([(Party::Collector, None)]);
+        let others = others.chain([(Party::Collector, None)]).collect();
         Self {
-            lines: Lines::new(label.job, party(label.rank), timeouts.silence, others),
+            connections: Connections::new(
+                now,
+                label.job,
+                party(label.rank),
+                timeouts.silence,
+                others,
+            ),
             streams: label.links.iter().map(|_| Stream::default()).collect(),
             attempt: Attempt::new(0, &shard, &waker),
             shard,
@@ -100,7 +105,8 @@ impl Worker {
 
     /// Work for the driver to run, once for each attempt that gets all its links.
     pub fn take_work(&mut self) -> Option<Work> {
-        self.attempt.work.take_if(|_| (0..self.streams.len()).all(|link| self.lines.is_up(link)))
+        let is_up = |rank: &usize| self.connections.is_up(party(*rank));
+        self.attempt.work.take_if(|_| self.shard.label.links.iter().all(is_up))
     }
 
     /// How the current attempt ended on this node.
@@ -122,8 +128,8 @@ impl Worker {
     pub fn status(&self) -> Status {
         let (label, Attempt { number, begun, outcome, mailbox, .. }) =
             (&self.shard.label, &self.attempt);
-        let live = label.links.iter().enumerate().filter(|(link, _)| self.lines.is_up(*link));
-        let absent = (0..self.streams.len()).filter_map(|link| self.lines.absence(link));
+        let live = label.links.iter().filter(|rank| self.connections.is_up(party(**rank)));
+        let absent = label.links.iter().filter_map(|rank| self.connections.absence(party(*rank)));
         Status {
             id: self.shard.name(),
             job: label.kind.clone(),
@@ -133,50 +139,54 @@ impl Worker {
                 (None, _) => Progress::Waiting,
             },
             restarts: *number,
-            neighbours: live.map(|(_, rank)| NeighbourStatus { id: node_name(*rank) }).collect(),
-            absent: absent.map(|(id, reason)| Absence { id, reason }).collect(),
-            updates_sent: self.lines.out.traffic().updates,
+            neighbours: live.map(|rank| NeighbourStatus { id: node_name(*rank) }).collect(),
+            absent: absent.map(|it| Absence { id: it.name, reason: it.reason }).collect(),
+            updates_sent: self.connections.traffic().updates,
         }
     }
 
-    fn collector(&self) -> usize {
-        self.streams.len()
+    /// The stream from the node of this `rank`.
+    fn stream(&mut self, rank: usize) -> &mut Stream {
+        let link = self.shard.label.links.binary_search(&rank);
+        &mut self.streams[link.expect("only the shard's links are admitted")]
     }
 
     fn on_news(&mut self, now: Time, news: News) {
-        let collector = self.collector();
         match news {
-            News::Up(line) if line == collector => self.report(),
-            News::Frame(line, JobFrame::Dismiss) if line == collector => self.leave(),
-            News::Down(line) | News::Frame(line, _) if line == collector => {}
-            News::Up(link) => {
+            News::Up(Party::Collector) => self.report(),
+            News::Frame(Party::Collector, JobFrame::Dismiss) => self.leave(),
+            News::Down(Party::Collector) | News::Frame(Party::Collector, _) => {}
+            News::Up(node @ Party::Node(rank)) => {
                 let fresh = Stream { is_used: true, ..Stream::default() };
-                if std::mem::replace(&mut self.streams[link], fresh).is_used {
+                if std::mem::replace(self.stream(rank as usize), fresh).is_used {
                     self.start_over(now, self.attempt.number.saturating_add(1));
                 } else {
-                    self.lines.send(link, JobFrame::Attempt(self.attempt.number));
+                    self.connections.send(node, JobFrame::Attempt(self.attempt.number));
                 }
             }
-            News::Down(link) => {
-                if let (Some((name, reason)), None) = (self.lines.absence(link), self.outcome()) {
+            News::Down(node) => {
+                if let (Some(Missing { name, reason, .. }), None) =
+                    (self.connections.absence(node), self.outcome())
+                {
                     warn!("waiting for {name} ({reason})");
                     self.attempt.mailbox.close();
                 }
             }
-            News::Frame(link, frame) => self.on_frame(now, link, frame),
+            News::Frame(Party::Node(rank), frame) => self.on_frame(now, rank as usize, frame),
         }
     }
 
-    fn on_frame(&mut self, now: Time, link: usize, frame: JobFrame) {
-        let stream = &mut self.streams[link];
+    fn on_frame(&mut self, now: Time, rank: usize, frame: JobFrame) {
+        let attempt = self.attempt.number;
+        let stream = self.stream(rank);
         match frame {
             JobFrame::Attempt(number) => {
                 (stream.attempt, stream.parcel) = (Some(number), Vec::new());
-                if number > self.attempt.number {
+                if number > attempt {
                     self.start_over(now, number);
                 }
             }
-            JobFrame::Numbers(..) if stream.attempt != Some(self.attempt.number) => {}
+            JobFrame::Numbers(..) if stream.attempt != Some(attempt) => {}
             JobFrame::Numbers(numbers, is_last) if stream.parcel.len() < MAX_PARCEL => {
                 if stream.parcel.is_empty() {
                     stream.parcel = numbers
@@ -185,11 +195,11 @@ impl Worker {
                 }
                 if is_last {
                     let parcel = std::mem::take(&mut stream.parcel);
-                    self.attempt.mailbox.deliver(self.shard.label.links[link], parcel);
+                    self.attempt.mailbox.deliver(rank, parcel);
                 }
             }
             _ => {
-                let news = self.lines.lose(now, link, "it broke the protocol".into());
+                let news = self.connections.refuse(now, party(rank), "it broke the protocol");
                 news.into_iter().for_each(|news| self.on_news(now, news));
             }
         }
@@ -201,22 +211,21 @@ impl Worker {
             self.deadline = now + self.timeouts.job;
         }
         self.attempt = Attempt::new(number, &self.shard, &self.waker);
-        for (link, stream) in self.streams.iter_mut().enumerate() {
-            stream.is_used = self.lines.is_up(link);
-            self.lines.send(link, JobFrame::Attempt(number));
+        for (rank, stream) in self.shard.label.links.iter().zip(&mut self.streams) {
+            stream.is_used = self.connections.is_up(party(*rank));
+            self.connections.send(party(*rank), JobFrame::Attempt(number));
         }
     }
 
-    fn carry(&mut self) {
+    fn send_parcels(&mut self) {
         for (to, parcel) in self.attempt.mailbox.collect() {
-            let Ok(link) = self.shard.label.links.binary_search(&to) else { continue };
             let mut rest = &parcel[..];
             while let Some(piece) = rest.get(..PIECE_BYTES / 8) {
-                self.lines.send(link, JobFrame::Numbers(piece.to_vec(), false));
+                self.connections.send(party(to), JobFrame::Numbers(piece.to_vec(), false));
                 rest = &rest[piece.len()..];
             }
             let last = if rest.len() == parcel.len() { parcel } else { rest.to_vec() };
-            self.lines.send(link, JobFrame::Numbers(last, true));
+            self.connections.send(party(to), JobFrame::Numbers(last, true));
         }
     }
 
@@ -226,8 +235,8 @@ impl Worker {
 
     fn finish(&mut self, result: Result<Vec<u8>, Failed>, duration: Duration) {
         // The work may have sent its last parcels since they were last collected.
-        self.carry();
-        let (attempt, traffic) = (self.attempt.number, self.lines.out.traffic());
+        self.send_parcels();
+        let (attempt, traffic) = (self.attempt.number, self.connections.traffic());
         self.attempt.outcome = Some(Outcome { attempt, traffic, duration, result });
         self.attempt.mailbox.close();
         self.report();
@@ -235,20 +244,21 @@ impl Worker {
 
     fn report(&mut self) {
         let Some(bytes) =
-            self.outcome().filter(|_| self.lines.is_up(self.collector())).map(codec::encode)
+            self.outcome().filter(|_| self.connections.is_up(Party::Collector)).map(codec::encode)
         else {
             return;
         };
         let mut pieces = bytes.chunks(PIECE_BYTES);
         while let Some(piece) = pieces.next() {
-            self.lines.send(self.collector(), JobFrame::Outcome(piece.to_vec(), pieces.len() == 0));
+            self.connections
+                .send(Party::Collector, JobFrame::Outcome(piece.to_vec(), pieces.len() == 0));
         }
     }
 
     fn end(&mut self, ending: Result<(), Failed>) {
         if self.ending.is_none() {
             self.attempt.mailbox.close();
-            self.lines.leave(if ending.is_ok() { &Farewell::Leaving } else { &Farewell::Unwanted });
+            self.connections.leave(if ending.is_ok() { Farewell::Leaving } else { OUT_OF_TIME });
             self.ending = Some(ending);
         }
     }
@@ -256,9 +266,11 @@ impl Worker {
 
 impl Machine for Worker {
     fn handle(&mut self, now: Time, event: Event) {
-        if self.ending.is_none()
-            && let Some(news) = self.lines.handle(now, event)
-        {
+        self.receive(now, event.into());
+    }
+
+    fn receive(&mut self, now: Time, input: Input) {
+        if let Some(news) = self.connections.receive(now, input) {
             self.on_news(now, news);
         }
     }
@@ -267,9 +279,9 @@ impl Machine for Worker {
         if self.ending.is_some() {
             return Time::NEVER;
         }
-        let (news, next) = self.lines.poll(now);
+        let (news, next) = self.connections.poll(now);
         news.into_iter().for_each(|news| self.on_news(now, news));
-        self.carry();
+        self.send_parcels();
         while self.outcome().is_none() {
             match (self.attempt.milestones.try_recv(), self.attempt.mailbox.fault()) {
                 (Ok(Milestone::Begun), _) => self.attempt.begun = Some(now),
@@ -279,21 +291,21 @@ impl Machine for Worker {
                 }
                 (Err(_), Some(fault)) => self.fail(now, Failure::NodeFault.because(fault)),
                 (Err(_), None) if now >= self.deadline => {
-                    let absent = (0..self.streams.len())
-                        .filter_map(|link| self.lines.last_absence(now, link));
+                    let links = self.shard.label.links.iter();
+                    let absent =
+                        links.filter_map(|rank| self.connections.last_absence(now, party(*rank)));
                     // A neighbour whose time ran out first is no cause.
-                    let failed =
-                        overdue(absent.filter(|(_, reason)| !reason.ends_with(OUT_OF_TIME)));
+                    let failed = overdue(absent.filter(|missing| !missing.is_out_of_time));
                     self.fail(now, failed.clone());
                     self.end(Err(failed));
                 }
-                (Err(_), None) => return next.min(self.lines.call_roll(now, self.deadline)),
+                (Err(_), None) => return next.min(self.connections.call_roll(now, self.deadline)),
             }
         }
         next
     }
 
     fn outbox(&mut self) -> &mut Outbox {
-        &mut self.lines.out
+        self.connections.outbox()
     }
 }

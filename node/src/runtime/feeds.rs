@@ -14,8 +14,8 @@ use super::output::lines;
 use super::output::topic::Publisher;
 use super::paced::Paced;
 use super::source::Source;
-use crate::api::Estimate;
-use crate::core::ExitReason;
+use crate::field::Estimate;
+use crate::field::ExitReason;
 
 /// The least time between two readings that reach the solver.
 const READING_GAP: Duration = Duration::from_millis(10);

@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Handle, feeds, metrics};
-use crate::api::{Answer, Request, Status, Verdict};
+use crate::field::{Answer, Request, Status, Verdict};
 
 const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
 

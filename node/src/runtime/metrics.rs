@@ -6,7 +6,7 @@ use gaussmesh_proto::wire::State;
 
 use super::feeds::Report;
 use super::monitor::Health;
-use crate::api::Status;
+use crate::field::Status;
 
 pub(super) fn describe(page: &mut Page, status: &Status) {
     page.gauges("node_info", "The node's name.", "id", [(status.id.as_str(), 1.0)]);

@@ -9,6 +9,9 @@ mod tls;
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
+use gaussmesh_peers::{Backoff, BackoffPolicy};
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
 use rumqttc::{
     AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, StateError,
 };
@@ -21,8 +24,10 @@ const KEEP_ALIVE_SECONDS: u16 = 15;
 /// A larger packet cannot be skipped, and costs the connection.
 const MAX_PACKET_BYTES: usize = 4 << 20;
 const MAX_TOPIC_BYTES: usize = 1024;
-const FIRST_WAIT: Duration = Duration::from_millis(100);
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const RECONNECT: BackoffPolicy =
+    BackoffPolicy::doubling(Duration::from_millis(100), Duration::from_secs(10));
+/// A session that lasted this long was a success, and clears the count of failures.
+const STABLE: Duration = Duration::from_secs(10);
 
 /// What a connection is for.
 pub(super) enum Role {
@@ -41,7 +46,7 @@ pub(super) struct Dialler {
     options: MqttOptions,
     address: String,
     monitor: Monitor,
-    wait: Duration,
+    backoff: Backoff,
     connected_at: Option<Instant>,
 }
 
@@ -54,7 +59,13 @@ impl Dialler {
             options.set_last_will(will);
         }
         monitor.disconnected();
-        Self { options, address: broker.address(), monitor, wait: FIRST_WAIT, connected_at: None }
+        Self {
+            options,
+            address: broker.address(),
+            monitor,
+            backoff: Backoff::default(),
+            connected_at: None,
+        }
     }
 
     /// Tries until it succeeds.
@@ -75,11 +86,12 @@ impl Dialler {
     pub(super) async fn pause(&mut self, cause: &str) {
         self.monitor.disconnected();
         self.monitor.fault(format!("broker {}: {cause}", self.address));
-        if self.connected_at.take().is_some_and(|at| at.elapsed() >= LONGEST_WAIT) {
-            self.wait = FIRST_WAIT;
+        if self.connected_at.take().is_some_and(|at| at.elapsed() >= STABLE) {
+            self.backoff.reset();
         }
-        tokio::time::sleep(self.wait.mul_f64(0.5 + (random() % 500) as f64 / 1000.0)).await;
-        self.wait = LONGEST_WAIT.min(2 * self.wait);
+        let wait =
+            self.backoff.fail_with_jitter(&RECONNECT, &mut Pcg64Mcg::seed_from_u64(random()));
+        tokio::time::sleep(wait).await;
     }
 }
 

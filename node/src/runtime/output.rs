@@ -8,7 +8,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
 
-use crate::api::Estimate;
+use crate::field::Estimate;
 
 #[derive(Serialize)]
 struct Stamped<'a> {

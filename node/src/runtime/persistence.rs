@@ -11,8 +11,8 @@ use gaussmesh_proto::store::{Store, WriteThrottle};
 use gaussmesh_proto::wire::State;
 use gaussmesh_proto::{NodeId, StartError, Time};
 
-use crate::core::Node;
-use crate::saved::Saved;
+use crate::field::Node;
+use crate::field::Saved;
 
 const FILE: &str = "node.state";
 const REFRESH: Duration = Duration::from_secs(600);

@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
 use super::{CALL_QUEUE, Daemon, Feeds, Options};
-use crate::api::{Answer, Request};
-use crate::config::Config;
-use crate::core::ExitReason;
+use crate::field::Config;
+use crate::field::ExitReason;
+use crate::field::{Answer, Request};
 
 /// A line from the parent.
 #[derive(Serialize, Deserialize)]

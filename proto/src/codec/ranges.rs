@@ -6,7 +6,7 @@ use gaussmesh_solver::limits;
 use gaussmesh_solver::{Algorithm, Frozen, Link, Reading};
 
 use crate::name::Incarnation;
-use crate::wire::{Claim, Datagram, Farewell, Frame, MAX_PEERS, Report, Wave, WaveStep};
+use crate::wire::{Claim, Datagram, Extension, Farewell, Frame, MAX_PEERS, Report, Wave, WaveStep};
 
 type Checked = Result<(), Box<dyn Error>>;
 
@@ -41,6 +41,14 @@ pub(super) fn frame(frame: &Frame) -> Checked {
         Frame::Job(_) => Ok(()),
         // Names, addresses and positions check themselves as they are decoded.
         Frame::Moved(_) | Frame::Retract | Frame::Retracted | Frame::Withdraw(_) => Ok(()),
+    }
+}
+
+pub(super) fn extension(extension: &Extension) -> Checked {
+    match extension {
+        Extension::Resistance(resistance) => {
+            require(is_positive(resistance.unlabelled()), "a resistance")
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use axum::http::HeaderMap;
 use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
-use crate::machine::Traffic;
+use crate::traffic::Traffic;
 
 /// A page of metrics. Every name gets the prefix `gaussmesh_`.
 #[derive(Debug)]

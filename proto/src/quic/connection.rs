@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use quinn::crypto::rustls::HandshakeData;
 use quinn::{
     Connection, ConnectionError, ReadExactError, RecvStream, SendStream, TransportErrorCode,
 };
@@ -14,10 +15,11 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::{debug, warn};
 
 use super::gate::gated;
+use super::version::Version;
 use super::{LINGER, tls};
 use crate::codec::{self, DecodeError, LENGTH_BYTES, MAX_FRAME_BYTES};
-use crate::wire::{Frame, VERSION};
-use crate::{Address, ConnId, Event};
+use crate::wire::{Frame, Payload};
+use crate::{Address, ConnId, Input};
 
 /// How long a stranger may take to authenticate and state its version.
 const ADMISSION_TIMEOUT: Duration = Duration::from_secs(10);
@@ -31,8 +33,10 @@ const BLAME: u8 = 1;
 enum Fault {
     #[error("the two ends hold different cluster keys")]
     WrongKey,
-    #[error("the two ends speak protocol versions {} and {}; upgrade the older", .0.min(&VERSION), .0.max(&VERSION))]
-    WrongVersion(u16),
+    #[error("the two ends speak protocol versions {} and {}; upgrade the older", .0.min(.1), .0.max(.1))]
+    WrongVersion(u16, u16),
+    #[error("the two ends have no protocol version in common; upgrade the older")]
+    NoCommonVersion,
     #[error(transparent)]
     Garbage(#[from] DecodeError),
     #[error("refused by the other end: {0}")]
@@ -43,13 +47,16 @@ enum Fault {
 
 impl From<ConnectionError> for Fault {
     fn from(error: ConnectionError) -> Self {
-        let wrong_key = TransportErrorCode::crypto(tls::WRONG_KEY_ALERT.into());
+        let code = match &error {
+            ConnectionError::TransportError(error) => Some(error.code),
+            ConnectionError::ConnectionClosed(close) => Some(close.error_code),
+            _ => None,
+        };
+        let is_alert = |alert: u8| code == Some(TransportErrorCode::crypto(alert));
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(char::is_control, " ");
         match error {
-            ConnectionError::TransportError(error) if error.code == wrong_key => Self::WrongKey,
-            ConnectionError::ConnectionClosed(close) if close.error_code == wrong_key => {
-                Self::WrongKey
-            }
+            _ if is_alert(tls::WRONG_KEY_ALERT.into()) => Self::WrongKey,
+            _ if is_alert(tls::NO_COMMON_PROTOCOL_ALERT.into()) => Self::NoCommonVersion,
             ConnectionError::ApplicationClosed(close) if close.error_code == BLAME.into() => {
                 Self::Blamed(text(&close.reason))
             }
@@ -73,9 +80,9 @@ impl Fault {
 
 /// Lets a few warnings about refused connections through, however many there are.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Complaints(Arc<Mutex<Option<(Instant, u32)>>>);
+pub(super) struct WarningLimiter(Arc<Mutex<Option<(Instant, u32)>>>);
 
-impl Complaints {
+impl WarningLimiter {
     const WINDOW: Duration = Duration::from_secs(60);
     const PER_WINDOW: u32 = 10;
 
@@ -91,10 +98,10 @@ impl Complaints {
 /// The task's side of a connection.
 pub(super) struct Context {
     pub(super) conn: ConnId,
-    pub(super) frames: mpsc::Receiver<Frame>,
+    pub(super) frames: mpsc::Receiver<Payload>,
     pub(super) established: Arc<OnceLock<Connection>>,
-    pub(super) events: mpsc::Sender<Event>,
-    pub(super) complaints: Complaints,
+    pub(super) events: mpsc::Sender<Input>,
+    pub(super) warnings: WarningLimiter,
     /// Resolves when the machine has let go of the connection.
     pub(super) released: tokio::sync::oneshot::Receiver<Infallible>,
 }
@@ -119,16 +126,17 @@ impl Context {
             // The handshake's state is large, and not needed for the life of the connection.
             let connection = Box::pin(handshake).await?;
             let connection = established.get_or_init(|| connection);
-            let (send, receive) = open(connection, conn).await?;
+            let version = negotiated(connection).ok_or(Fault::NoCommonVersion)?;
+            let (send, receive) = open(connection, conn, version).await?;
             if !conn.is_outgoing() {
-                let _ = events.send(Event::Accepted(conn, remote.clone())).await;
+                let _ = events.send(Input::Accepted(conn, remote.clone())).await;
             }
             // Most wake-ups are for a datagram, and asking a stream for nothing is not cheap.
             tokio::select! {
                 biased;
-                fault = gated(read_frames(connection, receive, conn, events)) => fault,
+                fault = gated(read_frames(connection, receive, version, conn, events)) => fault,
                 fault = read_datagrams(connection, conn, events) => fault,
-                fault = write_frames(send, &mut self.frames) => match fault {},
+                fault = write_frames(send, version, &mut self.frames) => fault,
             }
         };
         let released = async {
@@ -147,18 +155,18 @@ impl Context {
     async fn finish(self, remote: &Address, fault: &Fault) {
         if let Some(connection) = self.established.get() {
             match fault {
-                Fault::WrongVersion(_) | Fault::Garbage(_) => {
+                Fault::WrongVersion(..) | Fault::Garbage(_) => {
                     connection.close(BLAME.into(), fault.to_string().as_bytes());
                 }
                 _ => connection.close(0u8.into(), b""),
             }
         }
-        if !matches!(fault, Fault::Network(_)) && self.complaints.allow() {
+        if !matches!(fault, Fault::Network(_)) && self.warnings.allow() {
             warn!(address = %remote, "connection refused: {fault}");
         } else {
             debug!(address = %remote, "connection ended: {fault}");
         }
-        let _ = self.events.send(Event::Closed(self.conn, fault.to_string())).await;
+        let _ = self.events.send(Input::Closed(self.conn, fault.to_string())).await;
     }
 }
 
@@ -195,28 +203,41 @@ async fn connect(
     Err(fault)
 }
 
-/// Opens the connection's one stream, and states this end's version on it.
-async fn open(connection: &Connection, conn: ConnId) -> Result<(SendStream, RecvStream), Fault> {
+/// The version that ALPN has chosen.
+fn negotiated(connection: &Connection) -> Option<Version> {
+    let protocol = connection.handshake_data()?.downcast::<HandshakeData>().ok()?.protocol?;
+    Version::ALL.into_iter().find(|version| version.alpn() == protocol)
+}
+
+/// Opens the connection's one stream, and states the version on it.
+async fn open(
+    connection: &Connection,
+    conn: ConnId,
+    version: Version,
+) -> Result<(SendStream, RecvStream), Fault> {
     let (mut send, receive) = if conn.is_outgoing() {
         connection.open_bi().await?
     } else {
         admit(connection.accept_bi()).await??
     };
-    send.write_all(&VERSION.to_le_bytes()).await.map_err(|_| Fault::of_stream(connection))?;
+    send.write_all(&version.number().to_le_bytes())
+        .await
+        .map_err(|_| Fault::of_stream(connection))?;
     Ok((send, receive))
 }
 
 async fn read_frames(
     connection: &Connection,
     mut stream: RecvStream,
+    version: Version,
     conn: ConnId,
-    events: &mpsc::Sender<Event>,
+    events: &mpsc::Sender<Input>,
 ) -> Result<Infallible, Fault> {
     let broken = |_: ReadExactError| Fault::of_stream(connection);
-    let mut version = [0; 2];
-    stream.read_exact(&mut version).await.map_err(broken)?;
-    if u16::from_le_bytes(version) != VERSION {
-        return Err(Fault::WrongVersion(u16::from_le_bytes(version)));
+    let mut stated = [0; 2];
+    stream.read_exact(&mut stated).await.map_err(broken)?;
+    if u16::from_le_bytes(stated) != version.number() {
+        return Err(Fault::WrongVersion(u16::from_le_bytes(stated), version.number()));
     }
     loop {
         let mut length = [0; LENGTH_BYTES];
@@ -227,9 +248,12 @@ async fn read_frames(
         }
         let mut bytes = vec![0; length];
         stream.read_exact(&mut bytes).await.map_err(broken)?;
-        let frame = codec::decode_frame(&bytes)?;
-        let is_last = matches!(frame, Frame::Bye(_));
-        let _ = events.send(Event::Frame(conn, frame)).await;
+        let payload = match version {
+            Version::One => codec::decode_frame(&bytes)?.into(),
+            Version::Two => codec::decode_reliable(&bytes)?,
+        };
+        let is_last = matches!(payload, Payload::Frame(Frame::Bye(_)));
+        let _ = events.send(Input::Payload(conn, payload)).await;
         if is_last {
             // Closing tells the other end that its farewell has arrived.
             return Err(Fault::Network("it said goodbye".into()));
@@ -240,25 +264,30 @@ async fn read_frames(
 async fn read_datagrams(
     connection: &Connection,
     conn: ConnId,
-    events: &mpsc::Sender<Event>,
+    events: &mpsc::Sender<Input>,
 ) -> Result<Infallible, Fault> {
     // When the connection ends it is for the stream's reader to say so, after its last frame.
     while let Ok(bytes) = connection.read_datagram().await {
-        let _ = events.send(Event::Datagram(conn, codec::decode_datagram(&bytes)?)).await;
+        let _ = events.send(Input::Payload(conn, codec::decode_datagram(&bytes)?.into())).await;
     }
     std::future::pending().await
 }
 
-async fn write_frames(mut stream: SendStream, frames: &mut mpsc::Receiver<Frame>) -> Infallible {
-    while let Some(frame) = frames.recv().await {
-        let body = codec::encode(&frame);
-        if stream
-            .write_all(&[&(body.len() as u32).to_le_bytes()[..], &body].concat())
-            .await
-            .is_err()
-        {
+async fn write_frames(
+    mut stream: SendStream,
+    version: Version,
+    frames: &mut mpsc::Receiver<Payload>,
+) -> Result<Infallible, Fault> {
+    while let Some(payload) = frames.recv().await {
+        let too_new = Fault::WrongVersion(version.number(), Version::ALL[0].number());
+        let mut bytes = vec![0; LENGTH_BYTES];
+        codec::append(&version.express(payload).ok_or(too_new)?, &mut bytes);
+        let length = (bytes.len() - LENGTH_BYTES) as u32;
+        bytes[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
+        if stream.write_all(&bytes).await.is_err() {
             break;
         }
     }
+    // It is for the stream's reader to say why the connection has ended.
     std::future::pending().await
 }

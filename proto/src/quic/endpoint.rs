@@ -19,9 +19,10 @@ use crate::codec::MAX_FRAME_BYTES;
 /// The largest packet that is probed for. Offload sends ten at once, which must fit in 64 KiB.
 const BULK_PACKET_BYTES: u16 = 6400;
 
-/// The endpoint beneath a [`Transport`](super::Transport). Benchmarks use it as their baseline.
-pub fn bind(options: &Options<'_>) -> io::Result<Endpoint> {
-    let (mut client, mut server) = tls::configure(options.key).map_err(io::Error::other)?;
+/// An endpoint that offers these ALPN `protocols`, the preferred one first.
+pub(super) fn bind(options: &Options<'_>, protocols: &[&[u8]]) -> io::Result<Endpoint> {
+    let (mut client, mut server) =
+        tls::configure(options.key, protocols).map_err(io::Error::other)?;
     let transport = Arc::new(transport(options.is_bulk));
     client.transport_config(Arc::clone(&transport));
     server.transport_config(transport).max_incoming(1024).incoming_buffer_size_total(1 << 20);

@@ -22,10 +22,12 @@ use rustls::{
 
 use crate::ClusterKey;
 
-const PROTOCOL: &[u8] = b"gaussmesh";
-
 /// What rustls sends when [`Membership`] turns a key down.
 pub(super) const WRONG_KEY_ALERT: AlertDescription = AlertDescription::AccessDenied;
+
+/// What it sends when the ends offer no protocol in common.
+pub(super) const NO_COMMON_PROTOCOL_ALERT: AlertDescription =
+    AlertDescription::NoApplicationProtocol;
 
 /// PKCS #8 around a 32-byte Ed25519 seed, up to the seed (RFC 8410, section 7).
 const PKCS8_PREFIX: [u8; 16] = [
@@ -34,6 +36,7 @@ const PKCS8_PREFIX: [u8; 16] = [
 
 pub(super) fn configure(
     key: &ClusterKey,
+    protocols: &[&[u8]],
 ) -> Result<(quinn::ClientConfig, quinn::ServerConfig), Box<dyn Error + Send + Sync>> {
     #[allow(
         deprecated,
@@ -59,7 +62,7 @@ pub(super) fn configure(
             .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(
                 Arc::clone(&identity),
             )));
-    client.alpn_protocols = vec![PROTOCOL.to_vec()];
+    client.alpn_protocols = protocols.iter().map(|name| name.to_vec()).collect();
     client.resumption = Resumption::disabled();
     client.enable_sni = false;
 
@@ -67,7 +70,7 @@ pub(super) fn configure(
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_client_cert_verifier(membership)
         .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(identity)));
-    server.alpn_protocols = vec![PROTOCOL.to_vec()];
+    server.alpn_protocols = client.alpn_protocols.clone();
     server.session_storage = Arc::new(NoServerSessionStorage {});
     server.send_tls13_tickets = 0;
 

@@ -6,7 +6,9 @@ use std::path::PathBuf;
 
 use gaussmesh_formats::{Cell, CsvWriter};
 use gaussmesh_jobs::Failed;
-use gaussmesh_jobs::num::{self, Cut, Link, Method, Part, Problem, Report, Settings, Shard};
+use gaussmesh_jobs::num::{
+    self, CapacitatedLink, Cut, Method, Part, Problem, Report, Settings, Shard,
+};
 use gaussmesh_lab::figure::Convergence;
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -35,7 +37,8 @@ impl Assembler {
         plot: Option<PathBuf>,
     ) -> Self {
         let flows = problem.flows.into_iter().map(|flow| flow.name).collect();
-        let links = problem.links.into_iter().map(|Link { name, capacity }| (name, capacity));
+        let links =
+            problem.links.into_iter().map(|CapacitatedLink { name, capacity }| (name, capacity));
         let (links, capacities) = links.unzip();
         Self { flows, links, capacities, cut, settings, plot }
     }

@@ -11,7 +11,7 @@ use futures_util::stream;
 use gaussmesh_proto::http::Problem;
 use tokio::sync::Semaphore;
 
-use crate::api::Estimate;
+use crate::field::Estimate;
 use crate::runtime::paced::Paced;
 
 /// Each stream keeps one of the server's connections, and most must stay free for other routes.

@@ -3,7 +3,7 @@
 use tokio::io::AsyncWriteExt;
 use tracing::warn;
 
-use crate::api::Estimate;
+use crate::field::Estimate;
 use crate::runtime::paced::Paced;
 
 pub(in crate::runtime) async fn print(mut estimates: Paced<Estimate>) {

@@ -7,8 +7,8 @@ use rumqttc::{ClientError, Event, EventLoop, LastWill, Outgoing, Packet, Publish
 use serde_json::json;
 use tokio::sync::Notify;
 
-use crate::api::Estimate;
-use crate::core::ExitReason;
+use crate::field::Estimate;
+use crate::field::ExitReason;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::mqtt::{self, Broker, Dialler, Role, Session};
 use crate::runtime::paced::Paced;
