@@ -29,8 +29,12 @@ pub(crate) struct Field {
 impl Field {
     /// Five nodes, two of them at one spot and one without a reading.
     pub(crate) fn new(algorithm: &'static str) -> Self {
+        Self::at(Site::new(), algorithm)
+    }
+
+    pub(crate) fn at(site: Site, algorithm: &'static str) -> Self {
         let mut field = Self {
-            site: Site::new(),
+            site,
             coordinator: None,
             address: "127.0.0.1:0".into(),
             algorithm,
@@ -78,6 +82,20 @@ impl Field {
         self.members.insert(id, Member { daemon: Daemon::start(&mut command), spot, reading });
     }
 
+    /// Sends a node this `signal`, and starts it again with what its directory holds.
+    pub(crate) fn restart(&mut self, id: &'static str, signal: Signal) {
+        let Member { mut daemon, spot, reading } = self.members.remove(id).unwrap();
+        daemon.signal(signal);
+        daemon.await_exit();
+        self.join(id, spot, None);
+        self.members.get_mut(id).unwrap().reading = reading;
+    }
+
+    pub(crate) fn set_reading(&mut self, id: &str, value: f64) {
+        self.node(id).set_reading(value);
+        self.members.get_mut(id).unwrap().reading = Some(value);
+    }
+
     pub(crate) fn take(&mut self, id: &str) -> Daemon {
         self.members.remove(id).unwrap().daemon
     }
@@ -86,8 +104,7 @@ impl Field {
         &self.members[id].daemon
     }
 
-    #[track_caller]
-    pub(crate) fn await_optimum(&self) {
+    pub(crate) fn model(&self) -> Model {
         let mut model = Model::default();
         for (i, member) in self.members.values().enumerate() {
             model.readings.push(member.reading.map(|value| Reading { value, sigma: 1.0 }));
@@ -98,7 +115,12 @@ impl Field {
                 model.links.extend((reach <= 1.0).then_some((i, j, link)));
             }
         }
-        await_optimum(self.members.values().map(|member| &member.daemon), &model, 1e-6);
+        model
+    }
+
+    #[track_caller]
+    pub(crate) fn await_optimum(&self) {
+        await_optimum(self.members.values().map(|member| &member.daemon), &self.model(), 1e-6);
     }
 
     /// Waits until the coordinator shows these states, in the order of the names.
@@ -119,8 +141,7 @@ fn after_every_change_the_estimates_are_the_optimum_of_those_who_remain() {
         let mut field = Field::new(algorithm);
         assert_eq!(field.node("a").status()["algorithm"], algorithm);
 
-        field.node("b").set_reading(-8.0);
-        field.members.get_mut("b").unwrap().reading = Some(-8.0);
+        field.set_reading("b", -8.0);
         field.await_optimum();
 
         field.join("f", (-5.0, 4.0), Some(11.0));

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Output, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -12,6 +12,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+pub(crate) const THIS_BUILD: &str = env!("CARGO_BIN_EXE_gaussmesh");
 const DEADLINE: Duration = Duration::from_secs(60);
 
 /// Tries until `attempt` succeeds. At the deadline, panics with its last complaint.
@@ -35,17 +36,25 @@ pub(crate) fn require<E>(holds: bool, complaint: E) -> Result<(), E> {
 }
 
 /// A scratch directory with a cluster key in it. Commands run there.
-pub(crate) struct Site(TempDir);
+pub(crate) struct Site {
+    directory: TempDir,
+    /// The binary that commands run from now on.
+    pub(crate) program: PathBuf,
+}
 
 impl Site {
     pub(crate) fn new() -> Self {
-        let site = Self(TempDir::new().unwrap());
+        Self::running(THIS_BUILD.into())
+    }
+
+    pub(crate) fn running(program: PathBuf) -> Self {
+        let site = Self { directory: TempDir::new().unwrap(), program };
         assert!(site.run(&["keygen", "cluster.key"]).status.success());
         site
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.directory.path().join(name)
     }
 
     pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
@@ -53,8 +62,12 @@ impl Site {
     }
 
     pub(crate) fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_gaussmesh"));
-        command.current_dir(self.0.path()).args(args).stdin(Stdio::null());
+        self.command_from(&self.program, args)
+    }
+
+    fn command_from(&self, program: &Path, args: &[&str]) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.directory.path()).args(args).stdin(Stdio::null());
         command
     }
 
@@ -82,7 +95,11 @@ impl Site {
 
     /// The command for a daemon. The key, ports and JSON logs are variables, so `args` beat them.
     pub(crate) fn daemon(&self, args: &[&str]) -> Command {
-        let mut command = self.command(args);
+        self.daemon_from(&self.program, args)
+    }
+
+    pub(crate) fn daemon_from(&self, program: &Path, args: &[&str]) -> Command {
+        let mut command = self.command_from(program, args);
         command.env("GAUSSMESH_KEY", "cluster.key").env("GAUSSMESH_LOG_FORMAT", "json");
         command.env("GAUSSMESH_LISTEN", "127.0.0.1:0").env("GAUSSMESH_HTTP", "127.0.0.1:0");
         command

@@ -13,7 +13,7 @@ use crate::linear::Matrix;
 const ENDLESS: [&str; 4] = ["solve", "long.mtx", "--method=jacobi", "--damping=0.9999"];
 
 /// A plan's nodes on ports from the system. `None` is one that is not running.
-struct Nodes<'a> {
+pub(crate) struct Nodes<'a> {
     site: &'a Site,
     plan: &'a Path,
     running: Vec<Option<Daemon>>,
@@ -22,17 +22,22 @@ struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     fn start(site: &'a Site, plan: &'a Path, count: usize) -> Self {
+        Self::start_from(site, plan, &vec![site.program.as_path(); count])
+    }
+
+    /// Runs each rank from its own binary.
+    pub(crate) fn start_from(site: &'a Site, plan: &'a Path, programs: &[&Path]) -> Self {
         let mut nodes = Self { site, plan, running: Vec::new(), peers: Vec::new() };
-        for rank in 0..count {
-            let node = nodes.launch(rank, "127.0.0.1:0");
+        for (rank, program) in programs.iter().enumerate() {
+            let node = nodes.launch(program, rank, "127.0.0.1:0");
             nodes.peers.push(node.peer(&format!("node-{}", rank + 1), ""));
             nodes.running.push(Some(node));
         }
         nodes
     }
 
-    fn launch(&self, rank: usize, listen: &str) -> Daemon {
-        let mut command = self.site.daemon(&["node", "--listen", listen, "--config"]);
+    fn launch(&self, program: &Path, rank: usize, listen: &str) -> Daemon {
+        let mut command = self.site.daemon_from(program, &["node", "--listen", listen, "--config"]);
         command
             .arg(self.plan.join(format!("node-{}/node.toml", rank + 1)))
             .env_remove("GAUSSMESH_KEY");
@@ -43,7 +48,7 @@ impl<'a> Nodes<'a> {
         self.running[rank].as_mut().unwrap()
     }
 
-    fn collect(&self, status: i32, flags: &[&str]) -> Value {
+    pub(crate) fn collect(&self, status: i32, flags: &[&str]) -> Value {
         let peers = self.peers.iter().map(String::as_str);
         let words: Vec<&str> =
             ["collect", self.plan.to_str().unwrap()].into_iter().chain(peers).collect();
@@ -66,7 +71,7 @@ fn a_planned_job_survives_a_restart_and_its_nodes_exit_once_it_is_collected() {
     assert!(matrix.residual(&nodes.collect(0, &["--keep"])) <= 1e-8);
 
     let listen = nodes.running[0].take().unwrap().listen.clone();
-    nodes.running[0] = Some(nodes.launch(0, &listen));
+    nodes.running[0] = Some(nodes.launch(&site.program, 0, &listen));
     let result = nodes.collect(0, &[]);
     assert!(matrix.residual(&result) <= 1e-8 && result["processes"] == 3);
     for rank in 0..3 {

@@ -25,3 +25,4 @@ mod num;
 mod plan;
 mod restarts;
 mod soak;
+mod upgrade;
