@@ -4,6 +4,7 @@
 //! `docs/benchmarks.md` has the methods.
 
 mod bare;
+mod baseline;
 mod field;
 mod lattice;
 mod peers;
@@ -39,11 +40,20 @@ fn main() -> ExitCode {
 }
 
 fn measure(names: &[&str]) -> Outcome<()> {
-    let (rows, site) = (select(names)?, Site::new()?);
+    let rows = select(names)?;
+    let program =
+        std::env::var_os("BENCH_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_gaussmesh").into());
+    let baseline =
+        std::env::var_os("BENCH_BASELINE").map(|it| Site::new(&it, false)).transpose()?;
+    let site = Site::new(&program, baseline.is_none())?;
     let (mut lines, mut failed) = (Vec::new(), Vec::new());
     for row in rows {
         eprintln!("measuring {}", row.name);
-        match (row.measure)(&site) {
+        let measured = match &baseline {
+            Some(baseline) => baseline::compare(row, &site, baseline),
+            None => (row.measure)(&site),
+        };
+        match measured {
             Ok(measured) => lines.extend(measured.into_iter().map(|line| (row.name, line))),
             Err(error) => {
                 eprintln!("{} failed: {error}", row.name);

@@ -1,5 +1,6 @@
 //! A scratch directory with a cluster key, and the `gaussmesh` commands that run in it.
 
+use std::ffi::OsStr;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Command;
@@ -20,18 +21,19 @@ pub(crate) struct Site {
     directory: TempDir,
     pub(crate) key: ClusterKey,
     pub(crate) program: PathBuf,
+    /// Whether to run DISROPT and PETSc too.
+    pub(crate) has_peers: bool,
 }
 
 impl Site {
-    pub(crate) fn new() -> Outcome<Self> {
-        let program =
-            std::env::var_os("BENCH_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_gaussmesh").into());
-        let program = std::fs::canonicalize(&program)
+    pub(crate) fn new(program: &OsStr, has_peers: bool) -> Outcome<Self> {
+        let program = std::fs::canonicalize(program)
             .map_err(|error| format!("cannot find {}: {error}", program.display()))?;
         let site = Self {
             directory: TempDir::with_prefix_in("bench-", env!("CARGO_TARGET_TMPDIR"))?,
             key: ClusterKey::generate()?,
             program,
+            has_peers,
         };
         site.key.create_file(&site.path(KEY_FILE))?;
         Ok(site)

@@ -85,6 +85,22 @@ impl Line {
         Self { target: Some(target), ..self }
     }
 
+    pub(crate) fn what(&self) -> &str {
+        &self.what
+    }
+
+    /// Our figure.
+    pub(crate) fn figure(&self) -> Figure {
+        self.ours
+    }
+
+    /// The one of these `lines` whose figure is in the middle.
+    pub(crate) fn median<'a>(lines: impl Iterator<Item = &'a Self>) -> &'a Self {
+        let mut lines: Vec<&Self> = lines.collect();
+        lines.sort_by(|a, b| a.ours.value().total_cmp(&b.ours.value()));
+        lines[lines.len() / 2]
+    }
+
     fn cells(&self) -> [String; 6] {
         let ratio = self.peer.as_ref().map(|(peer, _)| self.ours.value() / peer.value());
         let is_within = |most: f64| ratio.is_some_and(|ratio| ratio <= most);

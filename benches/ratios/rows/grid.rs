@@ -34,12 +34,18 @@ struct Race {
 
 pub(super) fn mild(site: &Site) -> Outcome<Vec<Line>> {
     let race = Race::run(site, 10.0, 5, &[])?;
+    if !site.has_peers {
+        return Ok(vec![race.line()]);
+    }
     Ok(vec![race.beside(None)?.target(Target::Times(1.5))])
 }
 
 pub(super) fn stiff(site: &Site) -> Outcome<Vec<Line>> {
     let named @ [block_jacobi, gamg] = ["block Jacobi", "GAMG"];
     let race = Race::run(site, 10_000.0, 3, &named)?;
+    if !site.has_peers {
+        return Ok(vec![race.line()]);
+    }
     Ok(vec![
         race.beside(Some(block_jacobi))?.target(Target::Times(1.0)),
         race.beside(Some(gamg))?.target(Target::Times(1.0)),
@@ -54,6 +60,9 @@ impl Race {
         let [seconds, rounds] = medians(trials, |_| {
             lattice.solve(site, PROCESSES).map(|solved| [solved.solve_seconds, solved.rounds])
         })?;
+        if !site.has_peers {
+            return Ok(Self { coupling, seconds, rounds, families: Vec::new() });
+        }
         let mut command = peers::mpi(PROCESSES, "grid.py")?;
         command.arg(site.path(RIGHT_FILE)).args(named);
         command.args([format!("--coupling={coupling}"), format!("--tolerance={TOLERANCE}")]);
@@ -75,13 +84,13 @@ impl Race {
             .map(|family| (median(family.seconds.iter().copied()), family))
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .ok_or("PETSc has left out a preconditioner")?;
-        let what = format!("`solve`, {SIDE} × {SIDE}, coupling {}", self.coupling);
         let rank = if name.is_none() { "PETSc's fastest" } else { "PETSc" };
-        Ok(Line::new(what, Figure::Seconds(self.seconds))
-            .remark(format!("{} rounds", self.rounds))
-            .beside(
-                Figure::Seconds(seconds),
-                format!("{rank}: {family}, {setting}, {iterations} steps"),
-            ))
+        let peer = format!("{rank}: {family}, {setting}, {iterations} steps");
+        Ok(self.line().beside(Figure::Seconds(seconds), peer))
+    }
+
+    fn line(&self) -> Line {
+        let what = format!("`solve`, {SIDE} × {SIDE}, coupling {}", self.coupling);
+        Line::new(what, Figure::Seconds(self.seconds)).remark(format!("{} rounds", self.rounds))
     }
 }

@@ -32,6 +32,11 @@ struct Admm {
 pub(super) fn measure(site: &Site) -> Outcome<Vec<Line>> {
     let model = field::model(NODES, 1.0, |i, j| i - j == 1 || i - j == NODES - 1);
     let [seconds, updates] = time_nodes(site, &model)?;
+    let what = format!("a ring of {NODES} processes, to {TOLERANCE:e}");
+    let line = Line::new(what, Figure::Seconds(seconds)).remark(format!("{updates} updates"));
+    if !site.has_peers {
+        return Ok(vec![line]);
+    }
     let admm: Admm = run_for_json(peers::mpi(NODES, "ring.py")?.arg(TOLERANCE.to_string()))?;
     let error = model.max_error(&admm.estimates)?;
     ensure(admm.estimates.len() == NODES && error <= TOLERANCE, || {
@@ -39,13 +44,7 @@ pub(super) fn measure(site: &Site) -> Outcome<Vec<Line>> {
     })?;
     let peer = format!("DISROPT's ADMM, penalty {}, {} iterations", admm.penalty, admm.iterations);
     Ok(vec![
-        Line::new(
-            format!("a ring of {NODES} processes, to {TOLERANCE:e}"),
-            Figure::Seconds(seconds),
-        )
-        .remark(format!("{updates} updates"))
-        .beside(Figure::Seconds(median(admm.seconds)), peer)
-        .target(Target::Fraction(200.0)),
+        line.beside(Figure::Seconds(median(admm.seconds)), peer).target(Target::Fraction(200.0)),
     ])
 }
 
