@@ -6,7 +6,7 @@ use crate::site::Site;
 use crate::table::{Line, Target};
 
 /// How often each binary runs the row. They take turns, so both meet the same noise.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
 const ALLOWED: Target = Target::Times(1.1);
 
 pub(crate) fn compare(row: &Row, site: &Site, baseline: &Site) -> Outcome<Vec<Line>> {

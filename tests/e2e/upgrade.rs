@@ -121,7 +121,7 @@ fn a_field_planned_by_release_1_runs_on_this_build() {
     site.program = THIS_BUILD.into();
     let coordinator = site.coordinator(&["--config=coordinator.toml"]);
     let nodes = [("a", "--reading=0"), ("b", "--reading=3")].map(|(id, reading)| {
-        let config = format!("--config={id}.toml");
+        let config = format!("--config=node-{id}.toml");
         Daemon::start(&mut site.daemon(&[
             "node",
             &config,
