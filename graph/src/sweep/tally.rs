@@ -1,0 +1,250 @@
+//! A proven bound on the error of every determined variable.
+//!
+//! Let `δ` be the computed Newton step, `s_i` the standard deviations, and `L = √(rᵀ J⁻¹ r)` the
+//! Newton decrement. Any force `g` moves number `i` by at most `s_i √(gᵀ J⁻¹ g)`. The factorisation
+//! is exact for a matrix within `R` of `J`, so with `ρ = trace(R J⁻¹)` below 1, and `η` the
+//! rounding of the residual in the same norm,
+//!
+//! ```text
+//! |x_i − x_i*|  ≤  |δ_i| + s_i (ρ L + η) / (1 − ρ)
+//! ```
+//!
+//! Under Huber's loss `J` has the inliers alone. Outliers only add curvature, so the optimum is
+//! within `L` of `x` in the norm of `J`, provided that no inlier is that near its threshold. The
+//! step is then no longer exact, and the bound is `s_i (L + η) / (1 − ρ)`.
+
+use serde::{Deserialize, Serialize};
+
+use super::Curvature;
+use crate::Factor;
+use crate::dense::{Double, Potential};
+use crate::sparse::Elimination;
+
+/// The sums and maxima of the bound, over some of a component's nodes. The default is for none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    objective: f64,
+    sums: Sums,
+    peaks: Peaks,
+    variables: u64,
+    undetermined: u64,
+    outliers: u64,
+    is_indefinite: bool,
+    /// Whether an outlier was given the curvature of its weight.
+    is_reweighted: bool,
+    /// Whether an outlier holds a direction that the inliers leave free.
+    rests_on_outliers: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Sums {
+    /// `L²`.
+    decrement: f64,
+    /// `ρ`.
+    distortion: f64,
+    /// The square of the inliers' share of `η`.
+    inlier_rounding: f64,
+    /// The outliers' share of `η`.
+    outlier_rounding: f64,
+    /// The `slope` that rounding can explain.
+    allowance: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Peaks {
+    residual: f64,
+    step: f64,
+    variance: f64,
+    /// Of a frozen point.
+    magnitude: f64,
+    /// One over the distance of an inlier from its threshold, in sigmas.
+    closeness: f64,
+    /// The square of the force on a zero pivot, over that pivot's rounding.
+    slope: f64,
+}
+
+impl Sums {
+    fn each(&mut self) -> [&mut f64; 5] {
+        let Self { decrement, distortion, inlier_rounding, outlier_rounding, allowance } = self;
+        [decrement, distortion, inlier_rounding, outlier_rounding, allowance]
+    }
+}
+
+impl Peaks {
+    fn each(&mut self) -> [&mut f64; 6] {
+        let Self { residual, step, variance, magnitude, closeness, slope } = self;
+        [residual, step, variance, magnitude, closeness, slope]
+    }
+}
+
+impl Tally {
+    /// The tally of two disjoint sets of nodes together.
+    #[must_use]
+    pub fn merge(mut self, mut other: Self) -> Self {
+        self.objective += other.objective;
+        self.sums.each().into_iter().zip(other.sums.each()).for_each(|(sum, more)| *sum += *more);
+        self.peaks
+            .each()
+            .into_iter()
+            .zip(other.peaks.each())
+            .for_each(|(peak, new)| raise(peak, *new));
+        self.variables = self.variables.saturating_add(other.variables);
+        self.undetermined = self.undetermined.saturating_add(other.undetermined);
+        self.outliers = self.outliers.saturating_add(other.outliers);
+        self.is_indefinite |= other.is_indefinite;
+        self.is_reweighted |= other.is_reweighted;
+        self.rests_on_outliers |= other.rests_on_outliers;
+        self.saturated()
+    }
+
+    /// For the tally of a whole component: no coordinate of a determined variable's frozen point
+    /// is further than this from the optimum. `None` if nothing can be proven.
+    pub fn bound(&self) -> Option<f64> {
+        let Self { sums, peaks, .. } = self;
+        let is_sound = self.is_valid() && !self.is_reweighted && !self.rests_on_outliers;
+        if !is_sound || self.is_indefinite || self.is_unbounded() || sums.distortion >= 0.5 {
+            return None;
+        }
+        // The small excess is for the rounding of these sums, and of the standard deviations.
+        let inflation = (1.0 + 1e-9) / (1.0 - sums.distortion);
+        let (decrement, rounding) =
+            (sums.decrement.sqrt(), sums.inlier_rounding.sqrt() + sums.outlier_rounding);
+        let radius = (decrement + rounding) * inflation;
+        let error = if self.outliers > 0 {
+            peaks.variance.sqrt() * radius
+        } else {
+            // Back-substitution is in `f64`. Its error grows as the root of the condition number.
+            let relative = sums.distortion + 0.1 * sums.distortion.sqrt();
+            peaks.step + peaks.variance.sqrt() * (relative * decrement + rounding) * inflation
+        };
+        // The optimum itself is rounded to the nearest floats.
+        let bound = error + 4.0 * f64::EPSILON * (peaks.magnitude + error);
+        (radius * peaks.closeness < 1.0 && bound < f64::MAX).then_some(bound)
+    }
+
+    /// The objective at the frozen points.
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// The largest entry of `h − J x`, in magnitude.
+    pub fn residual(&self) -> f64 {
+        self.peaks.residual
+    }
+
+    /// The largest entry of a determined variable's Newton step, in magnitude.
+    pub fn step(&self) -> f64 {
+        self.peaks.step
+    }
+
+    /// The number of variables.
+    pub fn variables(&self) -> u64 {
+        self.variables
+    }
+
+    /// How many are undetermined. `None` if the model is indefinite, or if it takes a sweep with
+    /// [`Curvature::Reweighted`] to tell.
+    pub fn undetermined(&self) -> Option<u64> {
+        (!self.is_indefinite && !self.rests_on_outliers).then_some(self.undetermined)
+    }
+
+    /// The number of terms beyond the threshold of Huber's loss.
+    pub fn outliers(&self) -> u64 {
+        self.outliers
+    }
+
+    /// Whether the objective curves downwards in some direction, and so has no minimum. Outliers
+    /// do not prevent that, since they grow only linearly.
+    pub fn is_indefinite(&self) -> bool {
+        self.is_indefinite
+    }
+
+    /// Whether the objective has a slope in a direction without curvature, and so no minimum.
+    pub fn is_unbounded(&self) -> bool {
+        !self.is_indefinite
+            && !self.rests_on_outliers
+            && self.peaks.slope > 16.0 * self.sums.allowance
+    }
+
+    /// Whether every number is finite, and none but the objective is negative.
+    pub fn is_valid(&self) -> bool {
+        let Self { mut sums, mut peaks, .. } = *self;
+        let mut numbers = sums.each().into_iter().chain(peaks.each());
+        self.objective.is_finite()
+            && self.undetermined <= self.variables
+            && numbers.all(|number| (0.0..=f64::MAX).contains(number))
+    }
+
+    /// Counts a term with its `potential` at `v`, and the curvature it was given if an `outlier`.
+    pub(super) fn add_term(
+        &mut self,
+        factor: &Factor,
+        v: &[f64],
+        potential: &Potential,
+        outlier: Option<Curvature>,
+    ) {
+        /// The rounding of a residual in double-double arithmetic, relative to what cancels in it,
+        /// times the root of the greatest condition number of a `quadratic`.
+        const CANCELLATION: f64 = 1e-22;
+        self.objective += factor.value(v).unwrap_or_default();
+        self.sums.allowance += factor.force_allowance(v);
+        if let Some(curvature) = outlier {
+            self.outliers += 1;
+            self.is_reweighted |= curvature == Curvature::Reweighted;
+            return;
+        }
+        let norm = factor.residual(v).unwrap_or_default();
+        let whitened =
+            |(i, v): (usize, &f64)| potential.entry(i, i).precision.value().abs().sqrt() * v.abs();
+        let cancelled = CANCELLATION * v.iter().enumerate().map(whitened).sum::<f64>();
+        let rounding = factor.noise_rounding() * norm + cancelled;
+        self.sums.inlier_rounding += rounding * rounding;
+        self.sums.allowance += cancelled * cancelled / crate::dense::ROUNDING;
+        if let Some(threshold) = factor.huber() {
+            raise(&mut self.peaks.closeness, (threshold - norm - rounding).max(0.0).recip());
+        }
+    }
+
+    /// Counts a node's pivots, and the `residual` of the numbers that it eliminated.
+    pub(super) fn add_elimination(&mut self, elimination: &Elimination, residual: &[Double]) {
+        self.is_indefinite |= elimination.is_indefinite();
+        self.sums.distortion += elimination.distortion();
+        residual.iter().for_each(|entry| raise(&mut self.peaks.residual, entry.value()));
+        for pivot in elimination.pivots() {
+            if pivot.precision > 0.0 {
+                self.sums.decrement += pivot.force.powi(2) / pivot.precision;
+            } else {
+                raise(&mut self.peaks.slope, pivot.force.powi(2) / pivot.tolerance);
+            }
+        }
+    }
+
+    pub(super) fn add_variable(&mut self, point: &[f64], step: &[f64], covariance: &[f64]) {
+        self.variables += 1;
+        point.iter().for_each(|&number| raise(&mut self.peaks.magnitude, number));
+        step.iter().for_each(|&number| raise(&mut self.peaks.step, number));
+        covariance.iter().for_each(|&number| raise(&mut self.peaks.variance, number));
+    }
+
+    pub(super) fn add_undetermined(&mut self) {
+        self.variables += 1;
+        self.undetermined += 1;
+    }
+
+    pub(super) fn add_outlier(&mut self, rounding: f64, holds_free_direction: bool) {
+        self.sums.outlier_rounding += rounding;
+        self.rests_on_outliers |= holds_free_direction;
+    }
+
+    /// The same with the largest float in the place of an overflow, so that it stays valid.
+    pub(super) fn saturated(mut self) -> Self {
+        self.sums.each().into_iter().for_each(|sum| *sum = sum.min(f64::MAX));
+        self.objective = self.objective.min(f64::MAX).clamp(f64::MIN, f64::MAX);
+        self
+    }
+}
+
+/// Raises a peak to the magnitude of `number`. NaN counts as the largest float.
+fn raise(peak: &mut f64, number: f64) {
+    *peak = peak.max(number.abs().min(f64::MAX));
+}
