@@ -18,6 +18,7 @@ mod noise;
 mod numbers;
 mod prior;
 mod quadratic;
+mod rank;
 
 use std::time::Duration;
 
