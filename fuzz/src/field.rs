@@ -37,7 +37,7 @@ pub fn frames(mut data: &[u8]) {
         }
         let payload = match how & 4 {
             0 => codec::decode_reliable(bytes),
-            _ => codec::decode_datagram(bytes).map(Into::into),
+            _ => codec::decode_unreliable(bytes),
         };
         if let Ok(payload) = payload {
             coordinator.receive(now, Input::Payload(conn, payload.clone()));

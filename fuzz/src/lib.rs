@@ -28,9 +28,9 @@ fn drive(machine: &mut impl Machine, now: Time) -> Option<ConnId> {
         uplink = matches!(payload, Payload::Frame(Frame::Register(_))).then_some(conn).or(uplink);
         let mut bytes = Vec::new();
         codec::append(&payload, &mut bytes);
-        let fault = match payload {
-            Payload::Datagram(_) => codec::decode_datagram(&bytes).err(),
-            _ => codec::decode_reliable(&bytes).err(),
+        let fault = match payload.is_datagram() {
+            true => codec::decode_unreliable(&bytes).err(),
+            false => codec::decode_reliable(&bytes).err(),
         };
         assert!(fault.is_none(), "it sent what others must refuse: {fault:?}");
     }

@@ -12,6 +12,7 @@ mod error;
 pub mod experiment;
 pub mod field;
 pub mod figure;
+pub mod graph;
 pub mod job;
 mod mesh;
 mod model;

@@ -1,6 +1,7 @@
 //! Drives the daemons' own logic on virtual time. A run depends on its seed and nothing else.
 
 mod agenda;
+mod graph;
 mod network;
 
 use std::any::Any;
@@ -8,7 +9,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use gaussmesh_coordinator::{Cluster, Coordinator, SavedMembers};
-use gaussmesh_node::{Answer, Config, ExitReason, Node, Request, Sample, Saved};
+use gaussmesh_node::{Answer, Config, Node, Request, Sample, Saved};
 use gaussmesh_proto::{Address, Conditions, Machine, NodeId, Time};
 use rand::Rng;
 
@@ -22,6 +23,7 @@ type HostId = usize;
 
 enum Process {
     Node(Box<Node>),
+    Graph(Box<graph::GraphProcess>),
     Coordinator(Box<Coordinator>),
     Guest(Box<dyn Guest>),
 }
@@ -31,10 +33,16 @@ trait Guest: Machine + Any {}
 
 impl<M: Machine + Any> Guest for M {}
 
+/// What a node has left behind.
+enum Disk {
+    Field(Saved),
+    Graph(graph::GraphDisk),
+}
+
 #[derive(Default)]
 struct Host {
     process: Option<Process>,
-    disk: Option<Box<Saved>>,
+    disk: Option<Box<Disk>>,
     /// When the process wants to be polled, and the earliest wake-up that is on the agenda for it.
     deadline: Time,
     wake: Option<Time>,
@@ -45,6 +53,7 @@ impl Host {
     fn machine(&mut self) -> Option<&mut dyn Machine> {
         match self.process.as_mut().filter(|_| !self.is_frozen)? {
             Process::Node(node) => Some(&mut **node),
+            Process::Graph(process) => Some(&mut process.node),
             Process::Coordinator(coordinator) => Some(&mut **coordinator),
             Process::Guest(guest) => Some(&mut **guest),
         }
@@ -55,6 +64,11 @@ impl Host {
     }
 }
 
+enum AnyAnswer {
+    Field(Answer),
+    Graph(gaussmesh_node::graph::Answer),
+}
+
 /// A simulated mesh. Its clock ticks in milliseconds, and a packet takes at least one.
 ///
 /// A host is known by the name of its node, unless [`Self::start_on`] says otherwise.
@@ -63,8 +77,8 @@ pub struct Simulator {
     names: HashMap<NodeId, HostId>,
     network: Network,
     keeps_states: bool,
-    /// The answers of the current [`Mesh::ask`], whose tickets start at `first_ticket`.
-    answers: Vec<Option<Answer>>,
+    /// The answers of the requests in progress, whose tickets start at `first_ticket`.
+    answers: Vec<Option<AnyAnswer>>,
     missing: usize,
     first_ticket: u64,
 }
@@ -97,7 +111,10 @@ impl Simulator {
     pub fn start_on(&mut self, name: &NodeId, config: Config) -> Result<Address, Error> {
         config.validate().map_err(|fault| Error::Input(format!("node {}: {fault}", config.id)))?;
         let host = self.host(name);
-        let saved = self.hosts[host].disk.take().map(|saved| *saved);
+        let saved = self.hosts[host].disk.take().and_then(|disk| match *disk {
+            Disk::Field(saved) => Some(saved),
+            Disk::Graph(_) => None,
+        });
         let node = Node::new(self.network.now(), config, saved, self.network.rng.random());
         Ok(self.boot(host, Process::Node(Box::new(node))))
     }
@@ -123,7 +140,7 @@ impl Simulator {
     pub fn machine<M: Any>(&self, name: &NodeId) -> Option<&M> {
         match self.hosts[*self.names.get(name)?].process.as_ref()? {
             Process::Guest(guest) => (&**guest as &dyn Any).downcast_ref(),
-            Process::Node(_) | Process::Coordinator(_) => None,
+            _ => None,
         }
     }
 
@@ -166,7 +183,7 @@ impl Simulator {
     pub fn cluster(&self, name: &NodeId) -> Option<Cluster> {
         match self.hosts[*self.names.get(name)?].process.as_ref()? {
             Process::Coordinator(coordinator) => Some(coordinator.cluster(self.network.now())),
-            Process::Node(_) | Process::Guest(_) => None,
+            _ => None,
         }
     }
 
@@ -193,8 +210,12 @@ impl Simulator {
 
     fn halt(&mut self, index: HostId, departure: Departure) {
         let host = &mut self.hosts[index];
-        host.disk = host.node().filter(|_| self.keeps_states).map(|node| Box::new(node.saved()));
-        (host.process, host.is_frozen) = (None, false);
+        host.disk = match host.process.take().filter(|_| self.keeps_states) {
+            Some(Process::Node(node)) => Some(Box::new(Disk::Field(node.saved()))),
+            Some(Process::Graph(process)) => Some(Box::new(Disk::Graph(process.into_disk()))),
+            _ => None,
+        };
+        host.is_frozen = false;
         self.network.unplug(index, departure);
     }
 
@@ -204,21 +225,61 @@ impl Simulator {
         let deadline = machine.poll(self.network.now());
         machine.outbox().take_all().for_each(|output| self.network.apply(index, output));
         host.deadline = deadline;
-        let mut exit_reason: Option<ExitReason> = None;
-        if let Some(node) = host.node() {
-            for (ticket, answer) in node.answers() {
-                if let Some(at) = ticket.checked_sub(self.first_ticket) {
-                    self.answers[at as usize] = Some(answer);
-                    self.missing -= 1;
-                }
+        let mut record = |ticket: u64, answer: AnyAnswer| {
+            if let Some(at) = ticket.checked_sub(self.first_ticket) {
+                self.answers[at as usize] = Some(answer);
+                self.missing -= 1;
             }
-            exit_reason = node.exit_reason();
-        }
+        };
+        let exit_reason = match &mut host.process {
+            Some(Process::Node(node)) => {
+                node.answers().for_each(|(ticket, it)| record(ticket, AnyAnswer::Field(it)));
+                node.exit_reason()
+            }
+            Some(Process::Graph(process)) => {
+                process
+                    .node
+                    .answers()
+                    .for_each(|(ticket, it)| record(ticket, AnyAnswer::Graph(it)));
+                process.node.take_expired();
+                process.node.exit_reason()
+            }
+            _ => None,
+        };
         if exit_reason.is_some() {
             self.halt(index, Departure::Leave)
         } else {
             self.arrange_wake(index)
         }
+    }
+
+    /// Hands each request to its host's process through `ask`, which gives how long the answer may
+    /// take, or `None` for a process of the wrong kind. Runs until all are answered.
+    fn ask_all<R, A>(
+        &mut self,
+        requests: Vec<(NodeId, R)>,
+        ask: impl Fn(&mut Process, Time, u64, R) -> Option<Duration>,
+        unwrap: impl Fn(AnyAnswer) -> Option<A>,
+    ) -> Result<Vec<A>, Error> {
+        let (count, now) = (requests.len(), self.network.now());
+        let mut limit = now;
+        self.answers.resize_with(count, || None);
+        self.missing = count;
+        let asked = requests.into_iter().zip(self.first_ticket..).try_for_each(
+            |((id, request), ticket)| {
+                let index = self.running(&id)?;
+                let process = self.hosts[index].process.as_mut();
+                let wait = process.and_then(|process| ask(process, now, ticket, request));
+                limit = limit.max(now + wait.ok_or_else(|| not_running(&id))? + 2 * TICK);
+                self.poll(index);
+                Ok::<(), Error>(())
+            },
+        );
+        while asked.is_ok() && self.missing > 0 && self.step(limit) {}
+        self.first_ticket += count as u64;
+        let answers = std::mem::take(&mut self.answers).into_iter().map(|answer| unwrap(answer?));
+        let answers: Option<Vec<A>> = asked.map(|()| answers.collect())?;
+        answers.ok_or_else(|| Error::System("a node has stopped answering".into()))
     }
 
     /// A deadline that moves later leaves its wake-up on the agenda, to be renewed when it comes.
@@ -234,13 +295,13 @@ impl Simulator {
     fn step(&mut self, limit: Time) -> bool {
         let Some(happenings) = self.network.agenda.advance(limit) else { return false };
         let now = self.network.now();
-        for group in happenings.chunk_by(|a, b| a.0 == b.0) {
-            let index = group[0].0;
+        let mut happenings = happenings.into_iter().peekable();
+        while let Some(&(index, _)) = happenings.peek() {
             let host = &mut self.hosts[index];
             host.wake.take_if(|wake| *wake <= now);
             let mut is_due = host.deadline <= now;
-            for (_, happening) in group {
-                is_due |= self.network.deliver(index, *happening, host.machine());
+            while let Some((_, happening)) = happenings.next_if(|(host, _)| *host == index) {
+                is_due |= self.network.deliver(index, happening, host.machine());
             }
             if is_due { self.poll(index) } else { self.arrange_wake(index) }
         }
@@ -257,35 +318,28 @@ impl Mesh for Simulator {
         let index = self.running(id)?;
         let host = &mut self.hosts[index];
         host.is_frozen = false;
-        match host.node() {
-            Some(node) if departure == Departure::Leave => {
-                node.leave();
-                self.poll(index);
-            }
+        match (&mut host.process, departure) {
+            (Some(Process::Node(node)), Departure::Leave) => node.leave(),
+            (Some(Process::Graph(process)), Departure::Leave) => process.node.leave(),
             _ => self.halt(index, Departure::Crash),
         }
+        self.poll(index);
         Ok(())
     }
 
     fn ask(&mut self, requests: Vec<(NodeId, Request)>) -> Result<Vec<Answer>, Error> {
-        let (count, mut limit) = (requests.len(), self.network.now());
-        (self.answers, self.missing) = (vec![None; count], count);
-        let asked = requests.into_iter().zip(self.first_ticket..).try_for_each(
-            |((id, request), ticket)| {
-                let (index, now) = (self.running(&id)?, self.network.now());
-                if let Request::Check { timeout, .. } = request {
-                    limit = limit.max(now + timeout + 2 * TICK);
-                }
-                self.hosts[index].node().ok_or_else(|| not_running(&id))?.ask(now, ticket, request);
-                self.poll(index);
-                Ok::<(), Error>(())
-            },
-        );
-        while asked.is_ok() && self.missing > 0 && self.step(limit) {}
-        self.first_ticket += count as u64;
-        asked?;
-        let answers: Option<Vec<Answer>> = std::mem::take(&mut self.answers).into_iter().collect();
-        answers.ok_or_else(|| Error::System("a node has stopped answering".into()))
+        let ask = |process: &mut Process, now, ticket, request| {
+            let Process::Node(node) = process else { return None };
+            let wait =
+                if let Request::Check { timeout, .. } = request { timeout } else { Duration::ZERO };
+            node.ask(now, ticket, request);
+            Some(wait)
+        };
+        self.ask_all(
+            requests,
+            ask,
+            |it| if let AnyAnswer::Field(it) = it { Some(it) } else { None },
+        )
     }
 
     /// Looks without asking, so that watching a run does not change it.

@@ -21,7 +21,7 @@ mod saved;
 
 use gaussmesh_peers::{Disconnect, Down, Event, Peers, Source, Up};
 use gaussmesh_proto::wire::{Farewell, Frame, Introduction, MAX_PEERS, Payload, Report, Settings};
-use gaussmesh_proto::{ConnId, Incarnation, Input, Machine, Outbox, Time};
+use gaussmesh_proto::{ConnId, Input, Machine, Outbox, Time};
 use gaussmesh_solver::Link;
 use tracing::{info, warn};
 
@@ -33,7 +33,8 @@ use self::engine::Engine;
 use self::greeter::{FieldGreeter, Greeting};
 use self::saved::Adjustable;
 pub use self::saved::Saved;
-use crate::uplink::{self, Remote, Uplink, breach};
+use crate::remote::{self, Remote, breach, incarnation};
+use crate::uplink::Uplink;
 
 /// Why a node has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,7 +73,7 @@ impl Node {
         let (settings, configured) = (config.settings(cluster), Adjustable::of(&config));
         let own = saved.as_ref().map_or(configured, |saved| configured.restored(saved));
         let incarnations = saved.as_ref().map_or(0, |saved| saved.incarnation);
-        let limits = uplink::limits(settings, config.coordinator.is_some());
+        let limits = remote::limits(settings, config.coordinator.is_some());
         let mut peers = Peers::named(now, config.id.clone().into(), incarnations, limits, seed);
         let coordinator = config.coordinator.clone();
         let uplink = coordinator.map(|at| Box::new(Uplink::new(now, at, cluster, &mut peers)));
@@ -107,9 +108,7 @@ impl Node {
 
     /// Why the node has stopped, if it has. A stopped node ignores everything.
     pub fn exit_reason(&self) -> Option<ExitReason> {
-        let reason =
-            if self.peers.is_displaced() { ExitReason::Displaced } else { ExitReason::Left };
-        self.peers.has_stopped().then_some(reason)
+        remote::exit_reason(&self.peers)
     }
 
     /// The connections, and the greeter that they need.
@@ -153,7 +152,7 @@ impl Node {
         let Remote::Node(id) = name else {
             return self.uplink.iter_mut().for_each(|uplink| uplink.down(&reason));
         };
-        uplink::log_lost_link(&id, &reason);
+        remote::log_lost_link(&id, &reason);
         self.claims.down(conn);
         self.engine.down(conn, reason == Disconnect::Received(Farewell::Replaced));
         self.note_links_changed();
@@ -182,7 +181,7 @@ impl Node {
                 self.claims.review_soon();
             }
             Payload::Datagram(_) => {}
-            _ => return Err(uplink::NOT_FROM_A_COORDINATOR),
+            _ => return Err(remote::NOT_FROM_A_COORDINATOR),
         }
         Ok(())
     }
@@ -202,7 +201,7 @@ impl Node {
         let settings = self.config.settings(Some(cluster));
         let old = std::mem::replace(&mut self.settings, settings);
         self.revision += 1;
-        self.peers.set_limits(uplink::limits(settings, true));
+        self.peers.set_limits(remote::limits(settings, true));
         if old.algorithm != settings.algorithm {
             // Every connection was agreed on under the old algorithm.
             let change = format!("{} has changed to {}", self.config.id, settings.algorithm);
@@ -273,10 +272,6 @@ impl Node {
         }
         uplink.deadline()
     }
-}
-
-fn incarnation(peers: &Peers<Remote, Link>) -> Incarnation {
-    peers.incarnation().expect("a node's connections are named")
 }
 
 impl Machine for Node {

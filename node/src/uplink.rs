@@ -1,67 +1,19 @@
 //! A node's side of the coordinator. Nothing else in the node waits for it or needs it.
 
-use std::fmt;
 use std::time::Duration;
 
-use gaussmesh_peers::{Disconnect, Limits, Peers, Source};
-use gaussmesh_proto::wire::{Farewell, Frame, MAX_PEERS, Report, Settings, Welcome};
+use gaussmesh_peers::{Disconnect, Peers, Source};
+use gaussmesh_proto::wire::{Frame, Report, Settings, Welcome};
 use gaussmesh_proto::{Address, ConnId, NodeId, Outbox, Time, Traffic};
 use gaussmesh_solver::Position;
-use tracing::{info, warn};
+use tracing::info;
+
+use crate::remote::{Remote, log_lost_coordinator};
 
 /// The least time between two reports.
 const REPORT_INTERVAL: Duration = Duration::from_millis(500);
 /// The most, when only the count of keep-alives changes.
 const IDLE_REPORT_INTERVAL: Duration = Duration::from_secs(10);
-
-pub(crate) const NOT_FROM_A_COORDINATOR: &str = "a frame that no coordinator sends";
-
-/// The other end of one of a node's connections.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Remote {
-    Coordinator,
-    Node(NodeId),
-}
-
-impl From<NodeId> for Remote {
-    fn from(id: NodeId) -> Self {
-        Self::Node(id)
-    }
-}
-
-impl fmt::Display for Remote {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Coordinator => f.pad("the coordinator"),
-            Self::Node(id) => id.fmt(f),
-        }
-    }
-}
-
-/// The limits of a node's connections. The coordinator takes no neighbour's place.
-pub(crate) fn limits(settings: Settings, has_coordinator: bool) -> Limits {
-    let peers = MAX_PEERS + usize::from(has_coordinator);
-    Limits::new(peers, settings.handshake_timeout(), settings.failure_timeout)
-}
-
-/// The farewell to a peer that has broken the protocol by this `offence`.
-pub(crate) fn breach(offence: &str) -> Farewell {
-    Farewell::Refused(format!("the protocol was broken by {offence}"))
-}
-
-pub(crate) fn log_lost_link(peer: &NodeId, reason: &Disconnect) {
-    if reason.has_left() {
-        info!(%peer, "neighbour left");
-    } else if reason.is_routine() {
-        info!(%peer, "unlinked");
-    } else {
-        warn!(%peer, "link {reason}");
-    }
-}
-
-pub(crate) fn log_lost_coordinator(address: &Address, reason: &Disconnect) {
-    warn!(%address, "coordinator {reason}; carrying on, and trying again");
-}
 
 /// What the coordinator has said, and what it has been told.
 #[derive(Debug)]

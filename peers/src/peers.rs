@@ -175,7 +175,7 @@ impl<N: Clone + Ord, T: PartialEq> Peers<N, T> {
                 return self.without_keep_alives(conn, payload).map(|it| Event::Payload(conn, it));
             }
             // A datagram can overtake the hello. If it matters, it will be repeated.
-            Input::Payload(_, Payload::Datagram(_)) => return None,
+            Input::Payload(_, payload) if payload.is_datagram() => return None,
             Input::Payload(conn, first) => {
                 return self.admit(now, conn, first, greeter).map(Event::Up);
             }

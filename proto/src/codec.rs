@@ -15,6 +15,12 @@ use crate::wire::{Datagram, Frame, Payload};
 /// The largest frame. A welcome with the most peers and the longest names fits.
 pub const MAX_FRAME_BYTES: usize = 128 * 1024;
 
+/// The largest frame of a graph node. The widest separator of a sweep fits.
+pub const MAX_GRAPH_FRAME_BYTES: usize = 128 << 20;
+
+/// The largest payload that is sent as a datagram. With QUIC's headers it fits the least packet.
+pub const MAX_DATAGRAM_BYTES: usize = 1000;
+
 /// The largest shard or result.
 pub const MAX_BULK_BYTES: usize = (2 << 30) - 1;
 
@@ -65,7 +71,7 @@ pub fn append(payload: &Payload, buffer: &mut impl std::io::Write) {
 }
 
 /// The length of what [`append`] adds.
-pub(crate) fn payload_size(payload: &Payload) -> usize {
+pub fn payload_size(payload: &Payload) -> usize {
     size(&Tagged(payload))
 }
 
@@ -85,9 +91,26 @@ impl Serialize for Tagged<'_> {
 /// A checked payload that came on the stream of a connection of the latest version.
 pub fn decode_reliable(bytes: &[u8]) -> Result<Payload, DecodeError> {
     let [EXTENSION_TAG, rest @ ..] = bytes else { return decode_frame(bytes).map(Payload::Frame) };
-    let extension = decode(rest)?;
+    decode_extension(rest, false)
+}
+
+/// A checked payload that came as a datagram on a connection of the latest version.
+pub fn decode_unreliable(bytes: &[u8]) -> Result<Payload, DecodeError> {
+    let [EXTENSION_TAG, rest @ ..] = bytes else { return decode_datagram(bytes).map(Into::into) };
+    decode_extension(rest, true)
+}
+
+fn decode_extension(bytes: &[u8], is_datagram: bool) -> Result<Payload, DecodeError> {
+    // The decoder counts an integer of one byte as up to eight. Only a long frame gets the high
+    // limit, so that a few bytes cannot claim much memory.
+    let extension = match bytes.len() <= MAX_FRAME_BYTES / 4 {
+        true => decode(bytes)?,
+        false => whole(decode_bulk(bytes)?)?,
+    };
     ranges::extension(&extension).map_err(|fault| DecodeError::Invalid(fault.to_string()))?;
-    Ok(Payload::Extension(extension))
+    let payload = Payload::Extension(extension);
+    let misplaced = || DecodeError::Malformed("a frame as a datagram, or the reverse".into());
+    if payload.is_datagram() == is_datagram { Ok(payload) } else { Err(misplaced()) }
 }
 
 /// A checked frame.
@@ -116,11 +139,13 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
     if bytes.len() > MAX_FRAME_BYTES {
         return Err(DecodeError::Oversized(bytes.len()));
     }
-    match bincode::serde::decode_from_slice(bytes, config()) {
-        Ok((message, length)) if length == bytes.len() => Ok(message),
-        Ok((_, length)) => {
-            Err(DecodeError::Malformed(format!("{} bytes too many", bytes.len() - length)))
-        }
-        Err(error) => Err(DecodeError::Malformed(error.to_string())),
-    }
+    let (message, length) = bincode::serde::decode_from_slice(bytes, config())
+        .map_err(|error| DecodeError::Malformed(error.to_string()))?;
+    whole((message, &bytes[length..]))
+}
+
+/// The message, if no bytes are left after it.
+fn whole<T>((message, rest): (T, &[u8])) -> Result<T, DecodeError> {
+    let excess = || DecodeError::Malformed(format!("{} bytes too many", rest.len()));
+    if rest.is_empty() { Ok(message) } else { Err(excess()) }
 }

@@ -227,7 +227,7 @@ impl Transport {
                 let context = self.register(conn);
                 self.tasks.spawn(context.dial(self.endpoint.clone(), self.local, address));
             }
-            Output::Send(conn, datagram @ Payload::Datagram(_)) => {
+            Output::Send(conn, datagram) if datagram.is_datagram() => {
                 let connection = self.handles.get(&conn)?.established.get()?;
                 codec::append(&datagram, &mut (&mut self.datagram_buffer).writer());
                 let _ = connection.send_datagram(self.datagram_buffer.split().freeze());

@@ -4,6 +4,7 @@
 //! The order of variants and fields is the encoding.
 
 mod extension;
+pub mod graph;
 mod job;
 
 use std::fmt;
@@ -14,6 +15,7 @@ use gaussmesh_solver::{Algorithm, Frozen, Link, Message, Position, Reading, Tall
 use serde::{Deserialize, Serialize};
 
 pub use self::extension::{Extension, Resistance};
+use self::graph::GraphFrame;
 pub use self::job::{JobFrame, PIECE_BYTES, Party};
 use crate::address::Address;
 use crate::name::{Incarnation, NodeId};
@@ -33,8 +35,32 @@ pub enum Payload {
     Frame(Frame),
     /// May be lost, reordered or repeated.
     Datagram(Datagram),
-    /// Arrives as a frame does.
+    /// Arrives in either way, by its kind.
     Extension(Extension),
+}
+
+impl Payload {
+    /// Whether it travels as a datagram, rather than on the stream.
+    pub fn is_datagram(&self) -> bool {
+        matches!(self, Self::Datagram(_) | Self::Extension(Extension::Batch(_)))
+    }
+
+    /// Whether it carries a solver's numbers, rather than control.
+    pub(crate) fn is_update(&self) -> bool {
+        match self {
+            Self::Datagram(datagram) => matches!(datagram, Datagram::Update { .. }),
+            Self::Frame(Frame::Job(frame)) => matches!(**frame, JobFrame::Numbers(..)),
+            Self::Extension(Extension::Graph(frame)) => matches!(**frame, GraphFrame::Batch(_)),
+            Self::Extension(extension) => matches!(extension, Extension::Batch(_)),
+            Self::Frame(_) => false,
+        }
+    }
+}
+
+impl From<GraphFrame> for Payload {
+    fn from(frame: GraphFrame) -> Self {
+        Self::Extension(Extension::Graph(Box::new(frame)))
+    }
 }
 
 impl From<Frame> for Payload {

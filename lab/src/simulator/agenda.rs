@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gaussmesh_proto::Time;
-use gaussmesh_proto::wire::Datagram;
+use gaussmesh_proto::wire::Payload;
 
 use super::HostId;
 
@@ -15,12 +15,12 @@ pub(super) const TICK: Duration = Duration::from_millis(1);
 pub(super) type EndId = u64;
 
 /// Something that happens at a host.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Happening {
     /// Its process may want to be polled.
     Wake,
     /// A datagram reaches this end.
-    Datagram(EndId, Datagram),
+    Datagram(EndId, Payload),
     /// The pending frames of this end, on that host, reach the host or are lost once more.
     Stream(HostId, EndId),
     /// This end learns that the other is gone.

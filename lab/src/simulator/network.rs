@@ -134,7 +134,7 @@ impl Network {
         match output {
             Output::Dial(conn, address) => self.dial(host, conn, address),
             Output::Send(conn, payload) => match (find(conn), payload) {
-                (Some(at), Payload::Datagram(datagram)) => {
+                (Some(at), datagram) if datagram.is_datagram() => {
                     self.send(host, at, |end| Happening::Datagram(end, datagram));
                 }
                 (Some(at), frame) => _ = self.queue(host, at, frame),
@@ -199,8 +199,8 @@ impl Network {
     fn send(&mut self, host: HostId, at: usize, happening: impl FnOnce(EndId) -> Happening) {
         if self.carries(host, at) {
             let End { id, peer, .. } = self.interfaces[host].ends[at];
-            let happening = happening(id ^ 1);
-            for _ in 0..self.conditions.copies(&mut self.rng) {
+            let copies = self.conditions.copies(&mut self.rng);
+            for happening in std::iter::repeat_n(happening(id ^ 1), copies) {
                 self.agenda.add(
                     self.agenda.now() + self.conditions.latency(&mut self.rng),
                     peer,
@@ -254,7 +254,7 @@ impl Network {
             (Happening::Wake, _) | (_, None) => return false,
             (Happening::Datagram(end, datagram), Some(machine)) => {
                 let Some(conn) = self.conn(host, end) else { return false };
-                machine.receive(now, Input::Payload(conn, datagram.into()));
+                machine.receive(now, Input::Payload(conn, datagram));
             }
             (Happening::Reset(end), Some(machine)) => {
                 let Some(at) = self.position(host, end) else { return false };

@@ -6,7 +6,7 @@ use gaussmesh_proto::wire::{Claim, Farewell, Frame};
 use gaussmesh_proto::{ConnId, NodeId};
 use gaussmesh_solver::Link;
 
-use crate::uplink::Remote;
+use crate::remote::Remote;
 
 /// The claims on each live link.
 #[derive(Debug, Default)]

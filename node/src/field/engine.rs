@@ -23,12 +23,13 @@ use gaussmesh_solver::limits::MAX_DERIVED;
 use gaussmesh_solver::{Algorithm, Edge, Frozen, Incoming, Link, LocalProblem, Loss, Reading};
 
 use self::anchor::Anchor;
-use self::check::Checks;
+use self::check::Checker;
 use self::neighbour::Neighbour;
 use self::path::Offer;
 use self::wave::{Round, Snapshot, Waves};
 use super::api::Answer;
 use super::config::Config;
+use crate::remote::NOT_FOR_A_LINK;
 
 /// A node is settled once no update has come or gone for this long.
 const CALM: Duration = Duration::from_millis(100);
@@ -63,7 +64,7 @@ pub(super) struct Engine {
     peak_residual: f64,
     anchor: Anchor,
     waves: Waves,
-    checks: Checks,
+    checks: Checker,
 }
 
 impl Engine {
@@ -89,7 +90,7 @@ impl Engine {
             peak_residual: 0.0,
             anchor: Anchor::default(),
             waves: Waves::default(),
-            checks: Checks::new(process),
+            checks: Checker::new(process),
         }
     }
 
@@ -136,7 +137,7 @@ impl Engine {
             Payload::Frame(Frame::Resistance(it)) => path.on_offer(it.map(Offer::Unlabelled)),
             Payload::Frame(Frame::Retract) => path.on_retract(),
             Payload::Frame(Frame::Retracted) => path.on_retracted(),
-            _ => return Err("a frame that has no place on a link"),
+            _ => return Err(NOT_FOR_A_LINK),
         }
         self.is_stale = true;
         Ok(())

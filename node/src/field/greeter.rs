@@ -2,15 +2,14 @@
 
 use gaussmesh_peers::{Admitted, Dial, Disconnect, Greeter, Peer};
 use gaussmesh_proto::wire::{
-    Claim, Farewell, Frame, Hello, Identity, MAX_PEERS, Payload, Registration, Welcome,
+    Claim, Extension, Farewell, Frame, Hello, Identity, Payload, Registration, Welcome,
 };
 use gaussmesh_proto::{Address, Incarnation, NodeId};
 use gaussmesh_solver::{Algorithm, Link, Position};
-use tracing::warn;
 
 use super::claims::{agree, claim_on};
 use super::config::Config;
-use crate::uplink::{self, Remote, breach};
+use crate::remote::{self, Remote, breach};
 
 /// The node as its hellos describe it.
 pub(super) struct FieldGreeter<'a> {
@@ -49,16 +48,8 @@ impl FieldGreeter<'_> {
     ) -> Result<Admitted<Remote, Greeting>, Farewell> {
         let Hello { from: Identity { id, incarnation, advertise }, to, .. } = hello;
         let here = &self.config.id;
-        if to != *here || id == *here || sent.is_some_and(|sent| sent.to != id) {
-            let refusal = format!("{id} asked for {to} but reached {here}; check the address");
-            return Err(Farewell::Refused(refusal));
-        }
-        if self.algorithm != hello.algorithm {
-            return Err(Farewell::Refused(format!(
-                "the ends disagree on the algorithm: {here} runs {} and {id} runs {}",
-                self.algorithm, hello.algorithm
-            )));
-        }
+        remote::check_names(here, &id, &to, sent.map(|sent| &sent.to))?;
+        remote::check_algorithms((here, self.algorithm), (&id, hello.algorithm))?;
         let link = agree(here, claim, &id, hello.claim)?;
         let (ours, theirs) = (sent.map_or(claim, |sent| sent.claim), hello.claim);
         let greeting = Greeting::Neighbour { id: id.clone(), link, ours, theirs };
@@ -91,9 +82,7 @@ impl Greeter for FieldGreeter<'_> {
     ) -> Result<Admitted<Remote, Greeting>, Farewell> {
         let sent = match dial.map(|dial| &dial.hello) {
             Some(Payload::Frame(Frame::Register(registration))) => {
-                let Payload::Frame(Frame::Welcome(welcome)) = first else {
-                    return Err(breach(uplink::NOT_FROM_A_COORDINATOR));
-                };
+                let welcome = remote::expect_welcome(first)?;
                 let greeting = Greeting::Coordinator { welcome, position: registration.position };
                 return Ok(Admitted::new(Remote::Coordinator, greeting));
             }
@@ -105,21 +94,20 @@ impl Greeter for FieldGreeter<'_> {
                 let claim = known(&hello.from.id.clone().into()).and_then(claim_on);
                 self.admit_neighbour(*hello, sent, claim)
             }
-            Payload::Frame(Frame::Register(_)) => {
-                Err(Farewell::Refused(format!("{} is a node, not a coordinator", self.config.id)))
-            }
-            _ => Err(breach("a frame before its hello")),
+            Payload::Frame(Frame::Register(_)) => Err(remote::not_a_coordinator(&self.config.id)),
+            Payload::Extension(Extension::Graph(_)) => Err(Farewell::Refused(format!(
+                "{} is a node of a field, and links to no graph node",
+                self.config.id
+            ))),
+            _ => Err(breach(remote::NO_HELLO)),
         }
     }
 
     fn no_room(&self) -> String {
-        format!("{} already has the most peers that a node takes, {MAX_PEERS}", self.config.id)
+        remote::no_room(&self.config.id)
     }
 
     fn report(&self, peer: Option<&Remote>, address: &Address, reason: &Disconnect) {
-        match peer {
-            Some(Remote::Coordinator) => uplink::log_lost_coordinator(address, reason),
-            _ => warn!(peer = peer.map(tracing::field::display), %address, "link {reason}"),
-        }
+        remote::log_failed_handshake(peer, address, reason);
     }
 }

@@ -1,7 +1,6 @@
 //! Answers [`Request`]s.
 
 use std::error::Error;
-use std::time::Duration;
 use std::vec::Drain;
 
 use gaussmesh_peers::Source;
@@ -9,11 +8,10 @@ use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::MAX_PEERS;
 use gaussmesh_solver::limits;
 
+use super::Node;
 use super::api::{Absent, Answer, Estimate, NeighbourStatus, Request, Sample, Status};
-use super::{Node, incarnation};
-use crate::uplink::Remote;
-
-const LONGEST_CHECK: Duration = Duration::from_secs(86_400);
+use crate::checks;
+use crate::remote::{Remote, incarnation};
 
 impl Node {
     /// Takes a request. Its answer comes from [`Self::answers`] under `ticket`, after the next poll
@@ -45,14 +43,8 @@ impl Node {
             }
             Request::Frozen(wave) => return Ok(Some(Answer::Frozen(self.engine.frozen(wave)))),
             Request::Check { timeout, tolerance } => {
-                let tolerance =
-                    limits::weight("the tolerance", tolerance.unwrap_or(self.settings.tolerance))?;
-                limits::within(
-                    "the timeout in seconds",
-                    timeout.as_secs_f64(),
-                    0.0,
-                    LONGEST_CHECK.as_secs_f64(),
-                )?;
+                let tolerance = tolerance.unwrap_or(self.settings.tolerance);
+                checks::validate(timeout, tolerance)?;
                 self.engine.check(now, ticket, timeout, tolerance)?;
                 return Ok(None);
             }

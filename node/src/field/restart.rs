@@ -3,9 +3,9 @@
 use gaussmesh_peers::Source;
 use gaussmesh_proto::Time;
 
+use super::Node;
 use super::saved::{Adjustable, Saved, SavedPeer};
-use super::{Node, incarnation};
-use crate::uplink::Remote;
+use crate::remote::{Remote, incarnation};
 
 impl Node {
     /// What a later process needs to rejoin warm.

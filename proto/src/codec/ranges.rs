@@ -1,5 +1,7 @@
 //! Checks every number and list in a decoded message.
 
+mod graph;
+
 use std::error::Error;
 
 use gaussmesh_solver::limits;
@@ -49,6 +51,8 @@ pub(super) fn extension(extension: &Extension) -> Checked {
         Extension::Resistance(resistance) => {
             require(is_positive(resistance.unlabelled()), "a resistance")
         }
+        Extension::Graph(frame) => graph::frame(frame),
+        Extension::Batch(batch) => graph::batch(batch),
     }
 }
 

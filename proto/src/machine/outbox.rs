@@ -6,7 +6,7 @@ use super::{Action, ConnId, Output};
 use crate::address::Address;
 use crate::codec;
 use crate::traffic::Traffic;
-use crate::wire::{Datagram, Farewell, Frame, JobFrame, Payload};
+use crate::wire::{Datagram, Farewell, Frame, Payload};
 
 /// Collects a machine's outputs, and counts its traffic.
 #[derive(Debug, Default)]
@@ -30,13 +30,8 @@ impl Outbox {
     /// Sends a message.
     pub fn send(&mut self, conn: ConnId, payload: impl Into<Payload>) {
         let payload = payload.into();
-        let (is_update, framing) = match &payload {
-            Payload::Datagram(datagram) => (matches!(datagram, Datagram::Update { .. }), 0),
-            Payload::Frame(Frame::Job(job)) => {
-                (matches!(**job, JobFrame::Numbers(..)), codec::LENGTH_BYTES)
-            }
-            Payload::Frame(_) | Payload::Extension(_) => (false, codec::LENGTH_BYTES),
-        };
+        let is_update = payload.is_update();
+        let framing = if payload.is_datagram() { 0 } else { codec::LENGTH_BYTES };
         self.traffic.updates += u64::from(is_update);
         self.traffic.control += u64::from(!is_update);
         self.traffic.bytes += (framing + codec::payload_size(&payload)) as u64;

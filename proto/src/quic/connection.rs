@@ -37,6 +37,8 @@ enum Fault {
     WrongVersion(u16, u16),
     #[error("the two ends have no protocol version in common; upgrade the older")]
     NoCommonVersion,
+    #[error("a frame of {0} bytes exceeds the limit of {1}")]
+    Oversized(usize, usize),
     #[error(transparent)]
     Garbage(#[from] DecodeError),
     #[error("refused by the other end: {0}")]
@@ -135,7 +137,7 @@ impl Context {
             tokio::select! {
                 biased;
                 fault = gated(read_frames(connection, receive, version, conn, events)) => fault,
-                fault = read_datagrams(connection, conn, events) => fault,
+                fault = read_datagrams(connection, version, conn, events) => fault,
                 fault = write_frames(send, version, &mut self.frames) => fault,
             }
         };
@@ -155,7 +157,7 @@ impl Context {
     async fn finish(self, remote: &Address, fault: &Fault) {
         if let Some(connection) = self.established.get() {
             match fault {
-                Fault::WrongVersion(..) | Fault::Garbage(_) => {
+                Fault::WrongVersion(..) | Fault::Oversized(..) | Fault::Garbage(_) => {
                     connection.close(BLAME.into(), fault.to_string().as_bytes());
                 }
                 _ => connection.close(0u8.into(), b""),
@@ -243,15 +245,17 @@ async fn read_frames(
         let mut length = [0; LENGTH_BYTES];
         stream.read_exact(&mut length).await.map_err(broken)?;
         let length = u32::from_le_bytes(length) as usize;
-        if length > MAX_FRAME_BYTES {
-            return Err(DecodeError::Oversized(length).into());
+        if length > version.max_frame_bytes() {
+            return Err(Fault::Oversized(length, version.max_frame_bytes()));
         }
-        let mut bytes = vec![0; length];
-        stream.read_exact(&mut bytes).await.map_err(broken)?;
-        let payload = match version {
-            Version::One => codec::decode_frame(&bytes)?.into(),
-            Version::Two => codec::decode_reliable(&bytes)?,
-        };
+        // The buffer grows only as the bytes come.
+        let mut bytes = Vec::new();
+        while bytes.len() < length {
+            let start = bytes.len();
+            bytes.resize(length.min(start + MAX_FRAME_BYTES), 0);
+            stream.read_exact(&mut bytes[start..]).await.map_err(broken)?;
+        }
+        let payload = version.decode_frame(&bytes)?;
         let is_last = matches!(payload, Payload::Frame(Frame::Bye(_)));
         let _ = events.send(Input::Payload(conn, payload)).await;
         if is_last {
@@ -263,12 +267,13 @@ async fn read_frames(
 
 async fn read_datagrams(
     connection: &Connection,
+    version: Version,
     conn: ConnId,
     events: &mpsc::Sender<Input>,
 ) -> Result<Infallible, Fault> {
     // When the connection ends it is for the stream's reader to say so, after its last frame.
     while let Ok(bytes) = connection.read_datagram().await {
-        let _ = events.send(Input::Payload(conn, codec::decode_datagram(&bytes)?.into())).await;
+        let _ = events.send(Input::Payload(conn, version.decode_datagram(&bytes)?)).await;
     }
     std::future::pending().await
 }

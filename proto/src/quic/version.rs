@@ -1,5 +1,6 @@
 //! The versions of the protocol. Each connection has its own, chosen by ALPN (RFC 7301).
 
+use crate::codec::{self, DecodeError};
 use crate::wire::Payload;
 
 /// A version holds all the messages of those before it.
@@ -22,6 +23,27 @@ impl Version {
         match self {
             Self::One => b"gaussmesh",
             Self::Two => b"gaussmesh/2",
+        }
+    }
+
+    pub(super) fn max_frame_bytes(self) -> usize {
+        match self {
+            Self::One => codec::MAX_FRAME_BYTES,
+            Self::Two => codec::MAX_GRAPH_FRAME_BYTES,
+        }
+    }
+
+    pub(super) fn decode_frame(self, bytes: &[u8]) -> Result<Payload, DecodeError> {
+        match self {
+            Self::One => codec::decode_frame(bytes).map(Into::into),
+            Self::Two => codec::decode_reliable(bytes),
+        }
+    }
+
+    pub(super) fn decode_datagram(self, bytes: &[u8]) -> Result<Payload, DecodeError> {
+        match self {
+            Self::One => codec::decode_datagram(bytes).map(Into::into),
+            Self::Two => codec::decode_unreliable(bytes),
         }
     }
 

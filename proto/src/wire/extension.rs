@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Frame;
+use super::graph::{Batch, GraphFrame};
 
 /// A message that version 1 does not have. Only ever append a variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -10,6 +11,10 @@ use super::Frame;
 pub enum Extension {
     /// Field node to field node: the sender's path to a reading.
     Resistance(Resistance),
+    /// A frame of a graph node.
+    Graph(Box<GraphFrame>),
+    /// Graph node to graph node, as a datagram.
+    Batch(Box<Batch>),
 }
 
 impl Extension {
@@ -17,6 +22,7 @@ impl Extension {
     pub(crate) fn downgrade(self) -> Option<Frame> {
         match self {
             Self::Resistance(resistance) => Some(Frame::Resistance(Some(resistance.unlabelled()))),
+            Self::Graph(_) | Self::Batch(_) => None,
         }
     }
 }

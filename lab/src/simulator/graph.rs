@@ -1,0 +1,63 @@
+//! Graph nodes in the simulator.
+
+use std::time::Duration;
+
+use gaussmesh_graph::{Part, Patch};
+use gaussmesh_node::graph::{Answer, Config, Node, Request, Saved};
+use gaussmesh_proto::{Address, NodeId};
+use rand::Rng;
+
+use super::{AnyAnswer, Disk, Process, Simulator};
+use crate::error::Error;
+use crate::graph::GraphMesh;
+
+pub(super) struct GraphProcess {
+    pub(super) node: Node,
+    /// The part that it was started with, if there is a disk to keep it on.
+    configured: Part,
+}
+
+pub(super) struct GraphDisk {
+    saved: Saved,
+    configured: Part,
+    current: Part,
+}
+
+impl GraphProcess {
+    pub(super) fn into_disk(self) -> GraphDisk {
+        let Self { node, configured } = self;
+        GraphDisk { saved: node.saved(), configured, current: node.part().clone() }
+    }
+}
+
+impl GraphMesh for Simulator {
+    fn start_graph(&mut self, config: Config, mut part: Part) -> Result<Address, Error> {
+        let id = config.id.clone();
+        let invalid = |fault: String| Error::Input(format!("node {id}: {fault}"));
+        let (host, mut saved) = (self.host(&id), None);
+        let configured = if self.keeps_states { part.clone() } else { Part::default() };
+        if let Some(Disk::Graph(disk)) = self.hosts[host].disk.take().map(|disk| *disk) {
+            let edits = Patch::between(&disk.configured, &part);
+            (part, saved) = (disk.current, Some(disk.saved));
+            part.apply(id.as_str(), &edits).map_err(|error| invalid(error.to_string()))?;
+        }
+        let node = Node::new(self.network.now(), config, part, saved, self.network.rng.random());
+        let process = GraphProcess { node: node.map_err(invalid)?, configured };
+        Ok(self.boot(host, Process::Graph(Box::new(process))))
+    }
+
+    fn ask_graph(&mut self, requests: Vec<(NodeId, Request)>) -> Result<Vec<Answer>, Error> {
+        let ask = |process: &mut Process, now, ticket, request| {
+            let Process::Graph(process) = process else { return None };
+            let wait =
+                if let Request::Check { timeout, .. } = request { timeout } else { Duration::ZERO };
+            process.node.ask(now, ticket, request);
+            Some(wait)
+        };
+        self.ask_all(
+            requests,
+            ask,
+            |it| if let AnyAnswer::Graph(it) = it { Some(it) } else { None },
+        )
+    }
+}

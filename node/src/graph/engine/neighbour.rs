@@ -1,0 +1,294 @@
+//! One live link: which variables it shares, and the batches of messages about them.
+//!
+//! A node *subscribes* to each of the neighbour's variables that its factors name, and the owner
+//! *declares* the size. That makes an edge, with a [`Port`] at each end and a message each way.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use gaussmesh_graph::limits::MAX_PART_NUMBERS;
+use gaussmesh_graph::{Message, Part, Variable};
+use gaussmesh_proto::wire::graph::{Batch, GraphFrame, Port};
+use gaussmesh_proto::wire::{Datagram, Extension, Payload};
+use gaussmesh_proto::{ConnId, NodeId, Outbox, Time, codec};
+
+use crate::channel::{FalseAck, LatestValueChannel, Transmit};
+
+/// The most entries in one frame of subscriptions or declarations.
+const ENTRIES_PER_FRAME: usize = 10_000;
+
+/// What is known of a shared variable.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Declared {
+    NotYet,
+    Missing,
+    Size(usize),
+}
+
+/// This end of an edge.
+pub(super) struct Endpoint {
+    /// The variable's name at its owner.
+    pub(super) variable: String,
+    pub(super) declared: Declared,
+    pub(super) incoming: Option<Message>,
+    /// The message that the other end has, or will have.
+    pub(super) sent: Option<Message>,
+}
+
+pub(in crate::graph) struct Neighbour {
+    pub(in crate::graph) id: NodeId,
+    pub(super) conn: ConnId,
+    pub(super) ports: BTreeMap<Port, Endpoint>,
+    /// The number of each of this end's subscriptions, and the next to give out.
+    subscriptions: BTreeMap<String, u32>,
+    next_number: u32,
+    /// Whether each end has said what it needs, even if that is nothing.
+    has_told: bool,
+    has_heard: bool,
+    /// Whether the solution may hold news for this link.
+    pub(super) is_stale: bool,
+    channel: LatestValueChannel,
+    /// The ports whose message has changed, and those whose change awaits its acknowledgement.
+    queued: BTreeSet<Port>,
+    in_flight: BTreeSet<Port>,
+    /// Whether the last batch went on the stream. No other follows until it has arrived.
+    is_on_stream: bool,
+    /// The counts for [`Batch::after_frames`].
+    frames_sent: u64,
+    frames_received: u64,
+    /// The newest batch that has overtaken a frame.
+    early: Option<Box<Batch>>,
+}
+
+impl Neighbour {
+    pub(super) fn new(conn: ConnId, id: NodeId) -> Self {
+        Self {
+            id,
+            conn,
+            ports: BTreeMap::new(),
+            subscriptions: BTreeMap::new(),
+            next_number: 0,
+            has_told: false,
+            has_heard: false,
+            is_stale: false,
+            channel: LatestValueChannel::default(),
+            queued: BTreeSet::new(),
+            in_flight: BTreeSet::new(),
+            is_on_stream: false,
+            frames_sent: 0,
+            frames_received: 0,
+            early: None,
+        }
+    }
+
+    pub(in crate::graph) fn round_trip_seconds(&self) -> Option<f64> {
+        self.channel.round_trip_seconds()
+    }
+
+    /// This end's port for the neighbour's `variable`, and what has been declared of that.
+    pub(super) fn subscription(&self, variable: &str) -> Option<(Port, Declared)> {
+        let port = Port::User(*self.subscriptions.get(variable)?);
+        Some((port, self.ports.get(&port)?.declared))
+    }
+
+    /// Whether both ends know what they share.
+    pub(super) fn is_set_up(&self) -> bool {
+        self.has_heard && self.ports.values().all(|end| end.declared != Declared::NotYet)
+    }
+
+    /// Whether neither end needs anything of the other.
+    pub(super) fn is_idle(&self) -> bool {
+        self.has_told && self.has_heard && self.ports.is_empty()
+    }
+
+    /// Subscribes to these `variables` of the neighbour, and to no others.
+    pub(super) fn subscribe(&mut self, variables: &BTreeSet<&str>, out: &mut Outbox) {
+        let mut dropped = Vec::new();
+        self.subscriptions.retain(|name, number| {
+            let stays = variables.contains(name.as_str());
+            dropped.extend((!stays).then_some(*number));
+            stays
+        });
+        dropped.iter().for_each(|number| drop(self.ports.remove(&Port::User(*number))));
+        let mut added = Vec::new();
+        for &name in variables {
+            if !self.subscriptions.contains_key(name) {
+                self.subscriptions.insert(name.into(), self.next_number);
+                self.ports.insert(Port::User(self.next_number), Endpoint::new(name.into()));
+                added.push((self.next_number, name.to_owned()));
+                self.next_number = self.next_number.wrapping_add(1);
+            }
+        }
+        if !std::mem::replace(&mut self.has_told, true) && added.is_empty() {
+            self.send_frame(GraphFrame::Subscribe(Vec::new()), out);
+        }
+        // In this order the neighbour never sees a moment in which nothing is needed.
+        self.send_in_frames(&added, GraphFrame::Subscribe, out);
+        self.send_in_frames(&dropped, GraphFrame::Unsubscribe, out);
+    }
+
+    /// Tells the neighbour of changes to the variables of `part` that it has subscribed to.
+    pub(super) fn declare(&mut self, part: &Part, out: &mut Outbox) {
+        let owned = self.ports.iter().filter_map(|(port, end)| {
+            let Port::Owner(number) = *port else { return None };
+            let size = part.variable(&end.variable).map(Variable::size);
+            (end.declared != size.into()).then(|| (number, size.map(|size| size as u32)))
+        });
+        let changes: Vec<_> = owned.collect();
+        changes.iter().for_each(|(number, size)| self.redeclare(Port::Owner(*number), *size));
+        self.send_in_frames(&changes, GraphFrame::Declare, out);
+    }
+
+    /// Takes in a subscription, its end, or a declaration.
+    pub(super) fn on_frame(&mut self, frame: GraphFrame) -> Result<(), &'static str> {
+        match frame {
+            GraphFrame::Subscribe(variables) => {
+                if self.ports.len() - self.subscriptions.len() + variables.len() > MAX_PART_NUMBERS
+                {
+                    return Err("more subscriptions than a model can have");
+                }
+                self.has_heard = true;
+                let endpoint = |(number, name)| (Port::Owner(number), Endpoint::new(name));
+                self.ports.extend(variables.into_iter().map(endpoint));
+            }
+            GraphFrame::Unsubscribe(numbers) => {
+                numbers
+                    .into_iter()
+                    .for_each(|number| drop(self.ports.remove(&Port::Owner(number))));
+            }
+            GraphFrame::Declare(sizes) => {
+                sizes
+                    .into_iter()
+                    .for_each(|(number, size)| self.redeclare(Port::User(number), size));
+            }
+            _ => return Err(crate::remote::NOT_FOR_A_LINK),
+        }
+        Ok(())
+    }
+
+    /// Counts a frame that batches wait for. Returns a batch that need wait no longer.
+    pub(super) fn count_frame(&mut self) -> Option<Batch> {
+        self.frames_received += 1;
+        self.early.take_if(|early| early.after_frames <= self.frames_received).map(|early| *early)
+    }
+
+    /// Takes in a batch. Returns whether it had news.
+    pub(super) fn on_batch(&mut self, now: Time, batch: Batch) -> Result<bool, FalseAck> {
+        if batch.after_frames > self.frames_received {
+            if self.early.as_ref().is_none_or(|early| early.sequence < batch.sequence) {
+                self.early = Some(Box::new(batch));
+            }
+            return Ok(false);
+        }
+        let mut has_news = false;
+        if self.channel.receive(now, batch.sequence, batch.ack)? {
+            for (port, message) in batch.messages {
+                // The port is gone if this end has unsubscribed meanwhile.
+                if let Some(end) = self.ports.get_mut(&port.opposite()) {
+                    has_news |= end.incoming != message;
+                    end.incoming = message;
+                }
+            }
+        }
+        Ok(has_news)
+    }
+
+    pub(super) fn on_ack(&mut self, now: Time, ack: u64) -> Result<(), FalseAck> {
+        self.channel.acknowledge(now, ack)
+    }
+
+    /// Whether a batch with new messages may go out now.
+    pub(super) fn is_open(&self, now: Time) -> bool {
+        self.channel.is_open(now) && (self.channel.is_delivered() || !self.is_on_stream)
+    }
+
+    /// Puts a message, or with `None` its withdrawal, into the next batch.
+    pub(super) fn queue(&mut self, port: Port, message: Option<Message>) {
+        if let Some(end) = self.ports.get_mut(&port).filter(|end| end.sent != message) {
+            end.sent = message;
+            self.queued.insert(port);
+        }
+    }
+
+    /// Sends a batch or an acknowledgement, if one is due. Returns whether it was a batch.
+    pub(super) fn transmit(&mut self, now: Time, out: &mut Outbox) -> bool {
+        if self.channel.is_delivered() {
+            self.in_flight.clear();
+            self.is_on_stream = false;
+        }
+        let is_news = !self.queued.is_empty() && self.is_open(now);
+        if is_news {
+            self.in_flight.append(&mut self.queued);
+        }
+        match self.channel.transmit(now, is_news) {
+            Some(Transmit::Update { sequence, ack }) => self.send_batch(sequence, ack, out),
+            Some(Transmit::Ack(ack)) => {
+                out.send(self.conn, Datagram::Ack(ack));
+                return false;
+            }
+            None => return false,
+        }
+        true
+    }
+
+    /// Whether there is nothing to send, and everything sent has arrived.
+    pub(super) fn is_quiet(&self) -> bool {
+        !self.is_stale && self.queued.is_empty() && self.channel.is_delivered()
+    }
+
+    pub(super) fn deadline(&self) -> Time {
+        self.channel.deadline()
+    }
+
+    fn send_batch(&mut self, sequence: u64, ack: u64, out: &mut Outbox) {
+        let sent = |port: &Port| Some((*port, self.ports.get(port)?.sent.clone()));
+        let messages = self.in_flight.iter().filter_map(sent).collect();
+        let batch = Box::new(Batch { sequence, ack, after_frames: self.frames_sent, messages });
+        let datagram = Payload::Extension(Extension::Batch(batch));
+        let is_large = codec::payload_size(&datagram) > codec::MAX_DATAGRAM_BYTES;
+        match datagram {
+            Payload::Extension(Extension::Batch(batch)) if is_large => {
+                // The stream repeats it by itself. Only its acknowledgement can be lost, and an
+                // empty batch asks for that again.
+                self.in_flight.clear();
+                self.is_on_stream = true;
+                self.send_frame(GraphFrame::Batch(*batch), out);
+            }
+            datagram => out.send(self.conn, datagram),
+        }
+    }
+
+    /// Both messages of an edge start over when its variable changes.
+    fn redeclare(&mut self, port: Port, size: Option<u32>) {
+        let Some(end) = self.ports.get_mut(&port) else { return };
+        (end.declared, end.incoming) = (size.map(|size| size as usize).into(), None);
+        self.queue(port, None);
+    }
+
+    fn send_in_frames<T: Clone>(
+        &mut self,
+        entries: &[T],
+        frame: fn(Vec<T>) -> GraphFrame,
+        out: &mut Outbox,
+    ) {
+        entries
+            .chunks(ENTRIES_PER_FRAME)
+            .for_each(|chunk| self.send_frame(frame(chunk.to_vec()), out));
+    }
+
+    fn send_frame(&mut self, frame: GraphFrame, out: &mut Outbox) {
+        self.frames_sent += 1;
+        out.send(self.conn, frame);
+    }
+}
+
+impl Endpoint {
+    fn new(variable: String) -> Self {
+        Self { variable, declared: Declared::NotYet, incoming: None, sent: None }
+    }
+}
+
+impl From<Option<usize>> for Declared {
+    fn from(size: Option<usize>) -> Self {
+        size.map_or(Self::Missing, Self::Size)
+    }
+}

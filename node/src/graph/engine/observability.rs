@@ -1,0 +1,175 @@
+//! Keeps track of which variables the model leaves undetermined.
+//!
+//! Messages cannot tell. When a component loses its last prior, precisions go on circulating round
+//! its loops, and every node still believes that it has an estimate. An exact sweep can tell. So a
+//! node asks for one after a change that may have freed a direction, and, while it knows of
+//! undetermined variables, after one that may have fixed a direction.
+//!
+//! Most changes need none: a new measurement of the same thing, or the loss of terms whose
+//! variables all have a prior here.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gaussmesh_peers::{Backoff, BackoffPolicy};
+use gaussmesh_proto::Time;
+use gaussmesh_proto::wire::graph::Port;
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+
+use super::structure::{Structure, Term};
+
+/// The waits before a sweep. With their jitter, one sweep often serves all the nodes that saw a change.
+const WAITS: BackoffPolicy =
+    BackoffPolicy::doubling(Duration::from_millis(100), Duration::from_secs(10));
+/// The least time between two of one node's sweeps.
+const SPACING: Duration = Duration::from_secs(1);
+
+pub(super) struct Observability {
+    /// The own variables that the last sweep found undetermined, and whether any copy was.
+    undetermined: BTreeSet<String>,
+    has_undetermined_copy: bool,
+    /// Counts the sweeps that have reported.
+    results: u64,
+    /// The version of the structure that a sweep must have seen, if one is needed.
+    needed: Option<u64>,
+    due: Time,
+    not_before: Time,
+    backoff: Backoff,
+    rng: Pcg64Mcg,
+}
+
+impl Observability {
+    pub(super) fn new(seed: u64) -> Self {
+        Self {
+            undetermined: BTreeSet::new(),
+            has_undetermined_copy: false,
+            results: 0,
+            needed: None,
+            due: Time::NEVER,
+            not_before: Time::ZERO,
+            backoff: Backoff::default(),
+            rng: Pcg64Mcg::seed_from_u64(seed),
+        }
+    }
+
+    pub(super) fn is_undetermined(&self, variable: &str) -> bool {
+        self.undetermined.contains(variable)
+    }
+
+    pub(super) fn needs_sweep(&self) -> bool {
+        self.needed.is_some()
+    }
+
+    /// When to start a sweep.
+    pub(super) fn due(&self) -> Time {
+        self.due.max(self.not_before)
+    }
+
+    pub(super) fn results(&self) -> u64 {
+        self.results
+    }
+
+    pub(super) fn on_change(&mut self, now: Time, old: &Structure, new: &Structure) {
+        let anchored = anchored(new);
+        let knows_of_any = self.has_undetermined_copy || !self.undetermined.is_empty();
+        if may_free_a_direction(old, new, &anchored)
+            || (knows_of_any && may_fix_a_direction(old, new))
+        {
+            self.need_sweep(now, new.version);
+        }
+        self.undetermined.retain(|name| new.slot(name).is_some_and(|slot| !anchored[slot]));
+    }
+
+    /// Asks for a sweep that has seen this `version` of the structure.
+    pub(super) fn need_sweep(&mut self, now: Time, version: u64) {
+        if self.needed.replace(version).is_none() {
+            self.wait(now);
+        }
+    }
+
+    /// One of this node's sweeps has ended. If one is still needed, it waits longer.
+    pub(super) fn on_return(&mut self, now: Time) {
+        self.not_before = now + SPACING;
+        if self.needs_sweep() {
+            self.wait(now);
+        }
+    }
+
+    /// No sweep of this `version` of the structure, or an earlier one, is needed any more.
+    pub(super) fn satisfy(&mut self, version: u64) {
+        if self.needed.take_if(|needed| *needed <= version).is_some() {
+            self.due = Time::NEVER;
+            self.backoff.reset();
+        }
+    }
+
+    /// Takes a sweep's word on which slots of `seen` are `undetermined`. The node joined it when
+    /// there had been so many `results`, and its structure is now at this `version`.
+    pub(super) fn on_result(
+        &mut self,
+        now: Time,
+        seen: &Structure,
+        undetermined: &[bool],
+        results: u64,
+        version: u64,
+    ) {
+        let (own, copies) = undetermined.split_at(seen.own.len());
+        let names = seen.own.iter().zip(own).filter(|(_, is_undetermined)| **is_undetermined);
+        let found = (names.map(|((name, _), _)| name.clone()).collect(), copies.contains(&true));
+        let known = (std::mem::take(&mut self.undetermined), self.has_undetermined_copy);
+        // Of two sweeps that overlap, either may have seen the later model. And a change since this
+        // one froze the structure was judged without knowing of what it has found.
+        let is_in_doubt = (found != known && results != self.results)
+            || (undetermined.contains(&true) && seen.version != version);
+        (self.undetermined, self.has_undetermined_copy) = found;
+        self.results += 1;
+        if is_in_doubt {
+            self.need_sweep(now, version);
+        }
+    }
+
+    fn wait(&mut self, now: Time) {
+        self.due = now + self.backoff.fail_with_jitter(&WAITS, &mut self.rng);
+    }
+}
+
+/// For each slot, whether one of the node's own terms determines it alone.
+fn anchored(structure: &Structure) -> Vec<bool> {
+    let mut anchored = vec![false; structure.sizes.len()];
+    let priors = structure.terms.iter().filter(|term| term.factor.determines_its_variables());
+    priors.flat_map(|term| &term.slots).for_each(|slot| anchored[*slot] = true);
+    anchored
+}
+
+/// Whether `new` has lost a term or a user of `old` that held a variable which is not `anchored`.
+fn may_free_a_direction(old: &Structure, new: &Structure, anchored: &[bool]) -> bool {
+    let slots = old.slots_in(new);
+    let mut is_at_risk: Vec<bool> =
+        slots.iter().map(|slot| slot.is_some_and(|slot| !anchored[slot])).collect();
+    // The owner of a variable sees for itself that it has lost a user.
+    let mut has_lost_user = false;
+    for edge in old.edges.iter().filter(|edge| new.edge(edge.conn, edge.port).is_none()) {
+        match edge.port {
+            Port::Owner(_) => has_lost_user |= is_at_risk[edge.slot],
+            Port::User(_) => is_at_risk[edge.slot] = false,
+        }
+    }
+    let is_risky = |term: &&Term| term.slots.iter().any(|slot| is_at_risk[*slot]);
+    has_lost_user || old.terms.iter().filter(is_risky).any(|term| !is_covered(term, new))
+}
+
+/// Whether `new` has a term or an edge that `old` had nothing like.
+fn may_fix_a_direction(old: &Structure, new: &Structure) -> bool {
+    new.edges.iter().any(|edge| old.edge(edge.conn, edge.port).is_none())
+        || new.terms.iter().any(|term| !is_covered(term, old))
+}
+
+/// Whether the term of the same name in `other` holds every direction that `term` does.
+fn is_covered(term: &Term, other: &Structure) -> bool {
+    other
+        .term(&term.name)
+        .map(|at| &other.terms[at].factor)
+        .is_some_and(|factor| Arc::ptr_eq(factor, &term.factor) || factor.covers(&term.factor))
+}

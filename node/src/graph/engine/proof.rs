@@ -1,0 +1,125 @@
+//! Starts this node's sweeps, for its checks and for observability, and acts on what they find.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gaussmesh_graph::{Descent, SweepError};
+use gaussmesh_proto::wire::WaveId;
+use gaussmesh_proto::wire::graph::{Purpose, SweepFailure};
+use gaussmesh_proto::{Outbox, Time};
+
+use super::Engine;
+use super::sweep::Snapshot;
+use super::sweeps::Returned;
+use super::verdict::{Evidence, verdict};
+use crate::graph::api::{Answer, Estimate};
+
+impl Engine {
+    /// Starts a check, whose verdict comes from a later poll under `ticket`.
+    pub(in crate::graph) fn check(
+        &mut self,
+        now: Time,
+        ticket: u64,
+        timeout: Duration,
+        tolerance: f64,
+    ) -> Result<(), String> {
+        self.checks.add(now, ticket, timeout, tolerance)
+    }
+
+    /// This node's estimates in a sweep.
+    pub(in crate::graph) fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
+        self.sweeps.frozen(wave)
+    }
+
+    /// Starts a sweep if one is due, and moves all sweeps on.
+    pub(super) fn run_sweeps(&mut self, now: Time, out: &mut Outbox) {
+        if now >= self.next_observation() {
+            self.sweeps.start(Purpose::Observability, self.version);
+        } else if now >= self.next_check(now) {
+            self.sweeps.start(Purpose::Check(self.checks.start_wave()), self.version);
+        }
+        if let Some(own) = self.sweeps.has_work().then(|| self.snapshot(now)).flatten() {
+            self.sweeps.advance(now, &own, &mut self.tasks, out);
+        }
+        if let Some(returned) = self.sweeps.take_returned() {
+            self.on_returned(now, returned);
+        }
+    }
+
+    pub(super) fn on_descended(
+        &mut self,
+        now: Time,
+        id: WaveId,
+        result: Result<Descent, SweepError>,
+        out: &mut Outbox,
+    ) {
+        let Some((share, is_conclusive)) = self.sweeps.on_descended(id, result, out) else {
+            return;
+        };
+        let seen = share.own.solved.structure();
+        if share.purpose == Purpose::Observability {
+            self.observability.satisfy(seen.version);
+        }
+        if let Some(undetermined) = share.undetermined.as_ref().filter(|_| is_conclusive) {
+            let results = share.own.observability_results;
+            self.observability.on_result(now, seen, undetermined, results, self.version);
+        }
+    }
+
+    /// Answers the checks that end now. Returns when a sweep or a check next needs attention.
+    pub(super) fn end_checks(&mut self, now: Time, answers: &mut Vec<(u64, Answer)>) -> Time {
+        if !self.checks.is_idle() {
+            let (state, algorithm) = (self.state(now), self.given.algorithm);
+            self.checks.end(now, |check| {
+                let verdict = verdict(&check, state, algorithm);
+                verdict
+                    .map(|it| answers.push((check.ticket, Answer::Verdict(Box::new(it)))))
+                    .is_some()
+            });
+        }
+        self.checks.deadline().min(self.next_check(now)).min(self.next_observation())
+    }
+
+    fn on_returned(&mut self, now: Time, Returned { id, purpose, version, outcome }: Returned) {
+        let is_final = outcome != Err(SweepFailure::Changed);
+        if purpose == Purpose::Observability {
+            if is_final {
+                self.observability.satisfy(version);
+            }
+            return self.observability.on_return(now);
+        }
+        let variables = Arc::new(self.sweeps.frozen(id).unwrap_or_default());
+        self.checks.on_return(now, is_final.then_some(Evidence { wave: id, outcome, variables }));
+    }
+
+    /// Another node's sweep may be about to serve this one too.
+    fn next_observation(&self) -> Time {
+        let must_wait = self.sweeps.is_out() || self.sweeps.is_observing(self.version);
+        if must_wait { Time::NEVER } else { self.observability.due() }
+    }
+
+    fn next_check(&self, now: Time) -> Time {
+        if self.sweeps.is_out() || self.checks.is_idle() {
+            return Time::NEVER;
+        }
+        self.checks.next_wave(!self.is_quiet() || now < self.given.expecting_until)
+    }
+
+    fn snapshot(&self, now: Time) -> Option<Snapshot> {
+        let solved = self.solver.solved.clone()?;
+        let structure = solved.structure();
+        let is_live = |conn: &_| self.neighbours.iter().any(|neighbour| neighbour.conn == *conn);
+        Some(Snapshot {
+            is_complete: structure.is_set_up
+                && now >= self.given.expecting_until
+                && (structure.version == self.version || structure.links.iter().all(is_live)),
+            is_quiet: self.is_quiet(),
+            has_diverged: self.divergence.has_diverged()
+                || (self.divergence.is_indefinite() && self.is_at_rest(now)),
+            last_update: self.last_update,
+            observability_results: self.observability.results(),
+            solved,
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! From a structure to its solution. Both steps are pure, so they can run on any thread.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use gaussmesh_graph::{Algorithm, Message, Problem, Solution};
+use gaussmesh_proto::wire::graph::Port;
+
+use super::structure::Structure;
+use crate::graph::api::Estimate;
+
+/// A structure, ordered for elimination.
+pub(super) struct Plan {
+    pub(super) structure: Arc<Structure>,
+    pub(super) problem: Problem,
+    /// Why the problem has none of the structure's terms.
+    pub(super) refusal: Option<String>,
+}
+
+impl Plan {
+    /// About how many multiplications [`Self::new`] is worth.
+    pub(super) fn cost(structure: &Structure) -> u64 {
+        let entries: usize = structure.terms.iter().map(|term| term.slots.len().pow(2)).sum();
+        2_000 * (entries + structure.sizes.len()) as u64
+    }
+
+    pub(super) fn new(structure: Arc<Structure>) -> Self {
+        let Structure { sizes, edges, terms, .. } = &*structure;
+        let edges: Vec<_> =
+            edges.iter().map(|it| (it.slot, matches!(it.port, Port::Owner(_)))).collect();
+        let terms = terms.iter().map(|term| (term.factor.clone(), term.slots.clone())).collect();
+        let (problem, refusal) = match Problem::new(sizes, terms, &edges) {
+            Ok(problem) => (problem, None),
+            Err(error) => {
+                let empty = Problem::new(sizes, Vec::new(), &edges);
+                (empty.expect("slots without terms are never too wide"), Some(error.to_string()))
+            }
+        };
+        Self { structure, problem, refusal }
+    }
+}
+
+/// A plan's solution for one set of incoming messages.
+pub(super) struct Solved {
+    pub(super) plan: Arc<Plan>,
+    pub(super) solution: Solution,
+}
+
+impl Solved {
+    /// Starts each variable from the `previous` solution, or else from its initial value or from
+    /// where a neighbour has it.
+    pub(super) fn new(
+        plan: Arc<Plan>,
+        algorithm: Algorithm,
+        previous: Option<&Self>,
+        incoming: &[Option<Message>],
+    ) -> Self {
+        let structure = &*plan.structure;
+        let points: Vec<&[f64]> = match previous {
+            Some(previous) if Arc::ptr_eq(&previous.plan, &plan) => {
+                previous.solution.points().collect()
+            }
+            _ => {
+                let mut points = vec![&[][..]; structure.sizes.len()];
+                for (edge, message) in structure.edges.iter().zip(incoming) {
+                    points[edge.slot] = message.as_ref().map_or(points[edge.slot], Message::point);
+                }
+                for (point, (_, initial)) in points.iter_mut().zip(&structure.own) {
+                    *point = initial.as_deref().unwrap_or(point);
+                }
+                if let Some(previous) = previous {
+                    for (point, slot) in
+                        points.iter_mut().zip(structure.slots_in(previous.structure()))
+                    {
+                        *point = slot.map_or(*point, |slot| previous.solution.point(slot));
+                    }
+                }
+                points
+            }
+        };
+        let solution = plan.problem.solve(algorithm, &points, incoming);
+        Self { plan, solution }
+    }
+
+    pub(super) fn structure(&self) -> &Structure {
+        &self.plan.structure
+    }
+
+    pub(super) fn estimate(&self, slot: usize) -> Estimate {
+        let point = self.solution.point(slot);
+        let rows = |covariance: &[f64]| covariance.chunks(point.len()).map(Vec::from).collect();
+        Estimate {
+            estimate: self.solution.is_determined(slot).then(|| point.to_vec()),
+            covariance: self.solution.covariance(slot).map(rows),
+        }
+    }
+
+    /// The estimates of all own variables, but none for the slots that are `undetermined`.
+    pub(super) fn estimates(&self, undetermined: &[bool]) -> BTreeMap<String, Estimate> {
+        let estimate = |slot: usize| {
+            if undetermined[slot] { Estimate::default() } else { self.estimate(slot) }
+        };
+        let own = self.structure().own.iter().enumerate();
+        own.map(|(slot, (name, _))| (name.clone(), estimate(slot))).collect()
+    }
+}

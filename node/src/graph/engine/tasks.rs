@@ -1,0 +1,67 @@
+//! Runs short computations at once, and hands long ones to the driver if it wants them.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use gaussmesh_graph::{Descent, Sweep, SweepError, Upward};
+use gaussmesh_proto::wire::WaveId;
+
+use super::solved::{Plan, Solved};
+
+/// A computation of more multiplications than this, some milliseconds' worth, is a long one.
+const LONG: u64 = 20_000_000;
+
+/// What a computation gives.
+pub(super) enum Outcome {
+    Planned(Arc<Plan>),
+    Solved(Arc<Solved>),
+    Ascended(WaveId, Box<Result<(Upward, Sweep), SweepError>>),
+    Descended(WaveId, Box<Result<Descent, SweepError>>),
+}
+
+/// A long computation of a [`Node`](crate::graph::Node).
+pub struct Task(Box<dyn FnOnce() -> Outcome + Send>);
+
+/// The result of a [`Task`].
+pub struct Finished(Outcome);
+
+impl Task {
+    /// Computes, which may take as long as a large factorisation does.
+    pub fn run(self) -> Finished {
+        Finished(self.0())
+    }
+}
+
+#[derive(Default)]
+pub(in crate::graph) struct Tasks {
+    hands_over: bool,
+    waiting: VecDeque<Task>,
+    finished: VecDeque<Outcome>,
+}
+
+impl Tasks {
+    pub(in crate::graph) fn hand_over_long_ones(&mut self) {
+        self.hands_over = true;
+    }
+
+    pub(in crate::graph) fn take(&mut self) -> Option<Task> {
+        self.waiting.pop_front()
+    }
+
+    pub(in crate::graph) fn finish(&mut self, Finished(outcome): Finished) {
+        self.finished.push_back(outcome);
+    }
+
+    /// Starts a computation of about `cost` multiplications.
+    pub(super) fn start(&mut self, cost: u64, compute: impl FnOnce() -> Outcome + Send + 'static) {
+        if self.hands_over && cost > LONG {
+            self.waiting.push_back(Task(Box::new(compute)));
+        } else {
+            self.finished.push_back(compute());
+        }
+    }
+
+    pub(super) fn next_outcome(&mut self) -> Option<Outcome> {
+        self.finished.pop_front()
+    }
+}

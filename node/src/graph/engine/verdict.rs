@@ -1,0 +1,133 @@
+//! What a check makes of a sweep that has come back.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use gaussmesh_graph::Algorithm;
+use gaussmesh_graph::limits::MAX_SEPARATOR;
+use gaussmesh_proto::wire::graph::{SweepFailure, SweepFindings};
+use gaussmesh_proto::wire::{State, WaveId};
+
+use super::divergence;
+use crate::checks::{self, Progress, Proof};
+use crate::graph::api::{Estimate, Outcome, Verdict};
+
+/// A sweep that has come back whole, or has failed in a way that another would too.
+#[derive(Clone)]
+pub(super) struct Evidence {
+    pub(super) wave: WaveId,
+    pub(super) outcome: Result<SweepFindings, SweepFailure>,
+    /// This node's frozen estimates.
+    pub(super) variables: Arc<BTreeMap<String, Estimate>>,
+}
+
+impl Proof for Evidence {
+    /// A variable without an estimate, or a node that withholds its estimates, leaves none.
+    fn bound(&self) -> Option<f64> {
+        let findings = self.outcome.as_ref().ok()?;
+        let is_whole =
+            findings.unreached == 0 && findings.diverged.is_none() && !is_unanchored(findings);
+        findings.tally.bound().filter(|_| is_whole)
+    }
+
+    fn is_quiet(&self) -> bool {
+        self.outcome.as_ref().is_ok_and(|findings| findings.quiet)
+    }
+
+    fn may_improve(&self) -> bool {
+        self.outcome.as_ref().is_ok_and(|it| it.unreached == 0 && it.tally.undetermined().is_some())
+    }
+}
+
+/// The verdict on a check, if it ends now at a node in `state`.
+pub(super) fn verdict(
+    check: &Progress<'_, Evidence>,
+    state: State,
+    algorithm: Algorithm,
+) -> Option<Verdict> {
+    let (state, reason, timed_out) = match conclusion(check, algorithm) {
+        _ if check.is_met => (Outcome::Converged, None, false),
+        Some((outcome, reason)) => (outcome, Some(reason), false),
+        None if !check.is_overdue => return None,
+        None => {
+            let reason =
+                if check.proof.is_some() { checks::BOUND_TOO_LARGE } else { checks::NO_WAVE };
+            (Outcome::Unproven(state), Some(reason.into()), true)
+        }
+    };
+    let findings = check.proof.and_then(|proof| proof.outcome.as_ref().ok());
+    Some(Verdict {
+        state,
+        error_bound: check.proof.and_then(Proof::bound),
+        residual: findings.map(|it| it.tally.residual()),
+        objective: findings.map(|it| it.tally.objective()),
+        nodes: findings.map(|it| it.nodes),
+        undetermined_variables: findings.and_then(|it| it.tally.undetermined()),
+        waiting_factors: findings.map(|it| it.waiting),
+        variables: check.proof.map(|proof| (*proof.variables).clone()).unwrap_or_default(),
+        reason,
+        timed_out,
+        wave: check.proof.map(|proof| proof.wave),
+    })
+}
+
+/// Why no later sweep would prove the error either, if that is so.
+fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(Outcome, String)> {
+    let diverged = |node| {
+        (
+            Outcome::Unproven(State::Diverged),
+            format!("at node {node}, {}", divergence::advice(algorithm)),
+        )
+    };
+    let findings = match &check.proof?.outcome {
+        Ok(findings) => findings,
+        Err(SweepFailure::OutOfRange(node)) => return Some(diverged(node)),
+        Err(SweepFailure::TooWide(node)) => {
+            let reason = format!(
+                "at node {node} the exact elimination is too large: a node's own block must be \
+                 sparse enough, and no link of a spanning tree may carry over {MAX_SEPARATOR} numbers"
+            );
+            return Some((Outcome::TooWide, reason));
+        }
+        Err(_) => return None,
+    };
+    let (tally, settled) = (&findings.tally, Outcome::Unproven(State::Settled));
+    Some(if tally.is_indefinite() {
+        (
+            Outcome::Indefinite,
+            "the model is indefinite, so it has no minimum; check its quadratic factors".into(),
+        )
+    } else if tally.is_unbounded() {
+        let reason =
+            "the objective falls without end along a direction that has no curvature; add a prior";
+        (Outcome::Unbounded, reason.into())
+    } else if let Some(node) = &findings.diverged {
+        diverged(node)
+    } else if is_unanchored(findings) {
+        (
+            Outcome::Unproven(State::Unanchored),
+            "no variable of the component is determined; add a prior".into(),
+        )
+    } else if !check.is_exhausted {
+        return None;
+    } else if findings.unreached > 0 {
+        let reason = format!(
+            "{algorithm} cannot reach {} of the variables, which only whole loops of factors \
+             determine; give them a weak prior",
+            findings.unreached
+        );
+        (settled, reason)
+    } else if tally.bound().is_none() && tally.outliers() > 0 {
+        (
+            settled,
+            "no bound holds, as when only outliers of Huber's loss determine a variable".into(),
+        )
+    } else {
+        (settled, checks::ROUNDING.into())
+    })
+}
+
+fn is_unanchored(findings: &SweepFindings) -> bool {
+    let variables = findings.tally.variables();
+    variables > 0 && findings.tally.undetermined() == Some(variables)
+}
