@@ -35,7 +35,12 @@ impl Factor {
 }
 
 fn duration(json: &Json) -> Result<Duration, ModelError> {
-    json.text().ok().and_then(|text| humantime::parse_duration(text).ok()).ok_or_else(|| {
+    // humantime can panic on a sum near the greatest `Duration`. These limits keep well below it.
+    let is_short = |number: &str| number.bytes().filter(u8::is_ascii_digit).count() <= 10;
+    let is_modest =
+        |text: &&str| text.len() <= 128 && text.split(char::is_alphabetic).all(is_short);
+    let text = json.text().ok().filter(is_modest);
+    text.and_then(|text| humantime::parse_duration(text).ok()).ok_or_else(|| {
         ModelError::new(Code::WrongType, "expected a duration with units, such as \"30s\"")
     })
 }

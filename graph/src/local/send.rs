@@ -33,6 +33,11 @@ impl SendPolicy {
         Self { accuracy: accuracy.max(0.0), damping: 0.0 }
     }
 
+    /// The displacement that is held back.
+    pub fn accuracy(self) -> f64 {
+        self.accuracy
+    }
+
     /// The same, with each message keeping this share of the last, from 0 to [`Self::MAX_DAMPING`].
     #[must_use]
     pub fn with_damping(self, damping: f64) -> Self {
