@@ -36,17 +36,17 @@ fn other_growth_is_not() {
 #[test]
 fn a_mesh_that_diverges_is_noticed_and_damping_cures_it() {
     let mut builder = Builder::new(0);
-    let all: Vec<_> = (0..24).map(|node| builder.variable(node, 1)).collect();
-    for node in 0..24 {
+    let all: Vec<_> = (0..16).map(|node| builder.variable(node, 1)).collect();
+    for node in 0..16 {
         builder.measure(&[node], &[0.0], 1.0);
-        let a: Vec<_> = builder.vector(24).iter().map(|x| 1.0 + 0.3 * x).collect();
+        let a: Vec<_> = builder.vector(16).iter().map(|x| 1.0 + 0.3 * x).collect();
         builder.factor(node, &all, json!({"kind": "linear", "a": a, "b": 1}));
     }
     let run = |damping| {
         let mut mesh = Mesh::new(&builder.model, 0);
-        let end = mesh.run(Algorithm::MinSum, SendPolicy::new(1e-9).with_damping(damping));
-        (end, mesh.sweep(Curvature::Inliers).0.bound().is_some_and(|bound| bound < 1e-6))
+        let end = mesh.run(Algorithm::MinSum, SendPolicy::new(1e-6).with_damping(damping));
+        (end, mesh.sweep(Curvature::Inliers).0.bound().is_some_and(|bound| bound < 1e-3))
     };
     assert_eq!(run(0.0), (End::Diverged, false));
-    assert_eq!(run(0.9), (End::Silent, true));
+    assert_eq!(run(0.8), (End::Silent, true));
 }

@@ -69,7 +69,7 @@ fn chains_stars_grids_and_random_graphs_solve() {
 }
 
 #[test]
-#[ignore = "takes a minute, and 3 GB"]
+#[ignore = "takes two minutes, and 3 GB"]
 fn times_at_full_size() {
     let tiny = network(7, &(1..7).map(|i| (0, i)).collect::<Vec<_>>(), 12).unwrap();
     let start = Instant::now();

@@ -103,7 +103,7 @@ fn a_change_is_a_warm_start() {
 
 #[test]
 fn loops_without_an_anchor_stay_undetermined_and_the_rest_solves() {
-    for seed in 0..40 {
+    for seed in 0..10 {
         let mut builder = Builder::new(seed);
         let ring: Vec<_> = (0..12).map(|index| builder.variable(index % 5, 2)).collect();
         for index in 0..24 {

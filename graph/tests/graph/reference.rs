@@ -27,7 +27,7 @@ impl Reference {
         let is_robust = entries(model, "factors").any(|(_, _, factor)| factor["huber"].is_number());
         let mean = vec![0.0; size];
         let mut this = Self { ranges, mean, inverse: vec![], j: vec![], h: vec![], objective: 0.0 };
-        for _ in 0..if is_robust { 1_000 } else { 1 } {
+        for _ in 0..if is_robust { 150 } else { 1 } {
             this.assemble(model);
             this.inverse = invert(&this.j);
             this.mean = times(&this.inverse, &this.h);

@@ -163,6 +163,36 @@ fn under_huber_s_loss_the_bound_needs_inliers_and_their_margins() {
     );
 }
 
+#[test]
+fn under_huber_s_loss_no_bound_is_below_the_error() {
+    let mut bounds = 0;
+    for seed in 0..20 {
+        let mut builder = loopy(seed, false);
+        for variable in 0..3 {
+            let value: Vec<_> =
+                builder.vector(builder.sizes[variable]).iter().map(|x| 3.0 * x).collect();
+            let body = json!({"kind": "prior", "value": value, "sigma": 0.7, "huber": 2});
+            builder.factor(0, &[variable], body);
+        }
+        let (mut mesh, reference) =
+            (Mesh::new(&builder.model, seed), Reference::new(&builder.model));
+        for scale in [1.0, 0.3, 0.1, 0.01, 1e-6] {
+            for variable in 0..builder.sizes.len() {
+                let (name, noise) =
+                    (builder.name(variable), builder.vector(builder.sizes[variable]));
+                let point =
+                    reference.mean(&name).iter().zip(noise).map(|(mean, x)| mean + scale * x);
+                mesh.set_point(&name, point.collect());
+            }
+            if let Some(bound) = mesh.sweep(Curvature::Inliers).0.bound() {
+                assert!(bound >= mesh.error(&reference), "seed {seed}");
+                bounds += 1;
+            }
+        }
+    }
+    assert!(bounds > 30);
+}
+
 fn up(size: usize, holders: u32, children: &[Upward]) -> Result<(Upward, Sweep), SweepError> {
     let prior = Arc::new(Factor::prior(&["x"], vec![1.0; size]).unwrap());
     let problem = Problem::new(&[size], vec![(prior, vec![0])], &[]).unwrap();
