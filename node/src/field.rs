@@ -6,6 +6,7 @@
 //! |---|---|
 //! | [`Peers`], with [`greeter`] | who is connected |
 //! | [`claims`] | the term that both ends of a link count |
+//! | [`links`], [`overrides`] | links that are set and removed at run time; keeping those edits |
 //! | [`engine`] | solving, and proving the error |
 //! | [`uplink`](crate::uplink) | reports to the coordinator |
 //! | [`requests`], [`restart`] | the operator's questions and orders; the state file |
@@ -15,6 +16,8 @@ mod claims;
 mod config;
 mod engine;
 mod greeter;
+mod links;
+mod overrides;
 mod requests;
 mod restart;
 mod saved;
@@ -31,6 +34,9 @@ use self::claims::Claims;
 pub use self::config::{Config, Peer};
 use self::engine::Engine;
 use self::greeter::{FieldGreeter, Greeting};
+use self::links::RecentHellos;
+pub(crate) use self::links::{LinkEdit, LinkError};
+use self::overrides::Overrides;
 use self::saved::Adjustable;
 pub use self::saved::Saved;
 use crate::remote::{self, Remote, breach, incarnation};
@@ -55,6 +61,8 @@ pub struct Node {
     reading_expires: Time,
     peers: Peers<Remote, Link>,
     claims: Claims,
+    hellos: RecentHellos,
+    overrides: Overrides,
     engine: Engine,
     uplink: Option<Box<Uplink>>,
     /// Counts the changes worth saving that `peers` does not.
@@ -77,6 +85,7 @@ impl Node {
         let mut peers = Peers::named(now, config.id.clone().into(), incarnations, limits, seed);
         let coordinator = config.coordinator.clone();
         let uplink = coordinator.map(|at| Box::new(Uplink::new(now, at, cluster, &mut peers)));
+        let overrides = saved.as_ref().map(|saved| saved.links.apply(&mut config.peers));
         for Peer { id, address, link } in std::mem::take(&mut config.peers) {
             peers.want(now, &id.into(), Source::Listed, Some(address), link);
         }
@@ -88,6 +97,8 @@ impl Node {
             own,
             peers,
             claims: Claims::default(),
+            hellos: RecentHellos::default(),
+            overrides: overrides.unwrap_or_default(),
             uplink,
             revision: 0,
             reconnects: 0,
@@ -134,6 +145,7 @@ impl Node {
                     let (peers, greeter) = self.connections();
                     peers.outbox().send(conn, greeter.hello_to(&id, ours));
                 }
+                self.hellos.forget(&id);
                 self.claims.up(id.clone(), conn, ours, theirs);
                 self.engine.up(now, conn, id.clone(), link, self.config.id > id);
                 self.note_links_changed();
@@ -280,6 +292,9 @@ impl Machine for Node {
     }
 
     fn receive(&mut self, now: Time, input: Input) {
+        if let Input::Payload(_, Payload::Frame(Frame::Hello(hello))) = &input {
+            self.note_hello(now, hello);
+        }
         let (peers, greeter) = self.connections();
         match peers.handle(now, input, &greeter) {
             Some(Event::Up(up)) => self.on_up(now, up),

@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 use gaussmesh_proto::quic::{self, Impairment, Transport};
 use gaussmesh_proto::wire::MAX_PEERS;
-use gaussmesh_proto::{ClusterKey, StartError};
+use gaussmesh_proto::{ClusterKey, NodeId, StartError};
 use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
@@ -29,7 +29,7 @@ use self::persistence::Persistence;
 pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
 use crate::field::Config;
 use crate::field::{Answer, Request};
-use crate::field::{ExitReason, Node};
+use crate::field::{ExitReason, LinkEdit, LinkError, Node};
 
 /// Requests waiting for the node. Beyond that, callers wait.
 const CALL_QUEUE: usize = 64;
@@ -57,6 +57,7 @@ pub struct Options {
 
 enum Call {
     Ask(Request, oneshot::Sender<Answer>),
+    EditLink(NodeId, LinkEdit, oneshot::Sender<Result<(), LinkError>>),
     Save(oneshot::Sender<Result<(), String>>),
 }
 
@@ -72,6 +73,12 @@ impl Handle {
         let (reply, answer) = oneshot::channel();
         self.calls.send(Call::Ask(request, reply)).await.ok()?;
         answer.await.ok()
+    }
+
+    async fn edit_link(&self, peer: NodeId, edit: LinkEdit) -> Option<Result<(), LinkError>> {
+        let (reply, outcome) = oneshot::channel();
+        self.calls.send(Call::EditLink(peer, edit, reply)).await.ok()?;
+        outcome.await.ok()
     }
 
     /// Waits until the state as it is now is on disk, if there is a state directory.
@@ -181,6 +188,9 @@ impl Daemon {
                 self.tickets += 1;
                 self.askers.insert(self.tickets, reply);
                 self.node.ask(self.transport.now(), self.tickets, request);
+            }
+            (Call::EditLink(peer, edit, reply), _) => {
+                drop(reply.send(self.node.edit_link(self.transport.now(), peer, edit)));
             }
             (Call::Save(reply), None) => drop(reply.send(Ok(()))),
             (Call::Save(reply), Some(persistence)) => {

@@ -15,6 +15,7 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use serde::Serialize;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
@@ -29,7 +30,7 @@ const MAX_HEAD_BYTES: usize = 32 * 1024;
 /// How long a client may take to send a request's head, and again its body.
 const READ_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A refusal, sent as `{"error": "..."}`.
+/// A refusal whose code follows from its status, sent as `{"error": "...", "code": "..."}`.
 #[derive(Debug)]
 pub struct Problem(pub StatusCode, pub String);
 
@@ -43,11 +44,66 @@ impl Problem {
     pub fn stopping() -> Self {
         Self(StatusCode::SERVICE_UNAVAILABLE, "the daemon is shutting down".into())
     }
+
+    /// Spelt out, because a status's reason phrase may change and a code may not.
+    fn code(&self) -> &'static str {
+        match self.0 {
+            StatusCode::BAD_REQUEST => "bad_request",
+            StatusCode::UNAUTHORIZED => "unauthorized",
+            StatusCode::FORBIDDEN => "forbidden",
+            StatusCode::NOT_FOUND => "not_found",
+            StatusCode::METHOD_NOT_ALLOWED => "method_not_allowed",
+            StatusCode::REQUEST_TIMEOUT => "request_timeout",
+            StatusCode::CONFLICT => "conflict",
+            StatusCode::PAYLOAD_TOO_LARGE => "payload_too_large",
+            StatusCode::TOO_MANY_REQUESTS => "too_many_requests",
+            StatusCode::SERVICE_UNAVAILABLE => "service_unavailable",
+            StatusCode::INSUFFICIENT_STORAGE => "insufficient_storage",
+            status if status.is_client_error() => "bad_request",
+            _ => "internal_error",
+        }
+    }
 }
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
+        Refusal::from(self).into_response()
+    }
+}
+
+/// A refusal with a code of its own, sent as `{"error": "...", "code": "..."}` and perhaps a `place`.
+#[derive(Debug, Serialize)]
+pub struct Refusal {
+    #[serde(skip)]
+    status: StatusCode,
+    error: String,
+    code: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    place: Option<String>,
+}
+
+impl Refusal {
+    /// Programs match on `code`, so it is in snake_case and never changes. `cause` is for people.
+    pub fn new(status: StatusCode, code: &'static str, cause: impl ToString) -> Self {
+        Self { status, error: cause.to_string(), code, place: None }
+    }
+
+    /// Names the part of the request that is at fault.
+    #[must_use]
+    pub fn at(self, place: impl ToString) -> Self {
+        Self { place: Some(place.to_string()), ..self }
+    }
+}
+
+impl From<Problem> for Refusal {
+    fn from(problem: Problem) -> Self {
+        Self::new(problem.0, problem.code(), problem.1)
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.status, Json(self)).into_response()
     }
 }
 

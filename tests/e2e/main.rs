@@ -17,6 +17,7 @@ mod guards;
 mod infer;
 mod job;
 mod linear;
+mod links;
 mod lp;
 mod mesh;
 mod metrics;

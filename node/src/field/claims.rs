@@ -48,6 +48,11 @@ impl Claims {
         self.needs_review = true;
     }
 
+    /// The claim of the neighbour on `conn`.
+    pub(super) fn theirs(&self, conn: ConnId) -> Option<Claim> {
+        self.links.iter().find(|link| link.conn == conn)?.theirs
+    }
+
     /// Call it when this end's listings or introductions have changed.
     pub(super) fn review_soon(&mut self) {
         self.needs_review = true;

@@ -28,6 +28,7 @@ impl Node {
             cluster: self.uplink.as_ref().and_then(|uplink| uplink.cluster()),
             algorithm: self.settings.algorithm,
             peers: peers.collect(),
+            links: self.overrides.clone(),
         }
     }
 

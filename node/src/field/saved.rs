@@ -6,6 +6,7 @@ use gaussmesh_solver::{Algorithm, Incoming, Link, Position, limits};
 use serde::{Deserialize, Serialize};
 
 use super::config::Config;
+use super::overrides::Overrides;
 
 /// The contents of a node's state file. One that deserializes has every number in range.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +24,9 @@ pub struct Saved {
     /// The algorithm whose messages the peers hold.
     pub(crate) algorithm: Algorithm,
     pub(crate) peers: Vec<SavedPeer>,
+    /// The links that were set or removed at run time.
+    #[serde(default, skip_serializing_if = "Overrides::is_empty")]
+    pub(crate) links: Overrides,
 }
 
 /// What both the configuration and a request can set.
@@ -70,7 +74,7 @@ impl Saved {
                 return Err(format!("the entry of peer {} is invalid", peer.id).into());
             }
         }
-        Ok(())
+        self.links.validate(&self.id)
     }
 }
 

@@ -3,20 +3,21 @@
 use std::time::Duration;
 
 use axum::body::Bytes;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, State};
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
-use gaussmesh_proto::http::Problem;
+use gaussmesh_proto::Address;
 use gaussmesh_proto::http::metrics::Page;
-use gaussmesh_solver::Position;
+use gaussmesh_proto::http::{Problem, Refusal};
+use gaussmesh_solver::{Link, Position};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{Handle, feeds, metrics};
-use crate::field::{Answer, Request, Status, Verdict};
+use crate::field::{Answer, LinkEdit, LinkError, Request, Status, Verdict};
 
 const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -26,6 +27,7 @@ pub(super) fn routes(node: Handle) -> Router {
         .route("/v1/estimates", get(get_estimates))
         .route("/v1/reading", put(put_reading).delete(delete_reading))
         .route("/v1/position", put(put_position))
+        .route("/v1/links/{name}", put(put_link).delete(delete_link))
         .route("/v1/check", post(post_check))
         .route("/metrics", get(get_metrics))
         .with_state(node)
@@ -54,9 +56,13 @@ async fn status(node: &Handle) -> Result<Json<FullStatus>, Problem> {
     Ok(Json(FullStatus { node: *status, feeds: node.feeds.report() }))
 }
 
-/// Makes a change, and acknowledges it only once it would survive a crash.
 async fn change(node: &Handle, request: Request) -> Result<Json<FullStatus>, Problem> {
     ask(node, request).await?;
+    acknowledge(node).await
+}
+
+/// Acknowledges a change only once it would survive a crash.
+async fn acknowledge(node: &Handle) -> Result<Json<FullStatus>, Problem> {
     node.save().await.ok_or_else(Problem::stopping)?.map_err(|cause| {
         Problem(
             StatusCode::INSUFFICIENT_STORAGE,
@@ -108,6 +114,63 @@ async fn put_position(
     let position: Position =
         parse(&body, r#"{"x": 3, "y": 4} or {"latitude": 52.1, "longitude": 4.3}"#)?;
     change(&node, Request::Move(position)).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LinkBody {
+    address: Option<Address>,
+    #[serde(default = "default_weight")]
+    weight: f64,
+    #[serde(default)]
+    offset: f64,
+}
+
+fn default_weight() -> f64 {
+    Link::default().weight
+}
+
+type PeerName = Result<Path<String>, PathRejection>;
+
+async fn put_link(
+    State(node): State<Handle>,
+    name: PeerName,
+    body: Bytes,
+) -> Result<Json<FullStatus>, Refusal> {
+    let LinkBody { address, weight, offset } =
+        parse(&body, r#"{"address": "10.0.0.4:7400", "weight": 2, "offset": 0}"#)?;
+    edit_link(&node, name, LinkEdit::Set { address, link: Link { weight, offset } }).await
+}
+
+async fn delete_link(
+    State(node): State<Handle>,
+    name: PeerName,
+) -> Result<Json<FullStatus>, Refusal> {
+    edit_link(&node, name, LinkEdit::Remove).await
+}
+
+async fn edit_link(
+    node: &Handle,
+    name: PeerName,
+    edit: LinkEdit,
+) -> Result<Json<FullStatus>, Refusal> {
+    let Path(name) = name.map_err(Problem::bad_request)?;
+    let peer = name.parse().map_err(Problem::bad_request)?;
+    node.edit_link(peer, edit).await.ok_or_else(Problem::stopping)?.map_err(link_refusal)?;
+    Ok(acknowledge(node).await?)
+}
+
+fn link_refusal(error: LinkError) -> Refusal {
+    match error {
+        LinkError::Invalid(_) => Problem::bad_request(error).into(),
+        LinkError::NotListed(_) => Problem(StatusCode::NOT_FOUND, error.to_string()).into(),
+        LinkError::ListedThere(..) | LinkError::ListedAtBothEnds(..) => {
+            Refusal::new(StatusCode::CONFLICT, "listed_by_peer", error)
+        }
+        LinkError::Introduced(_) => {
+            Refusal::new(StatusCode::CONFLICT, "introduced_by_coordinator", error)
+        }
+    }
 }
 
 #[derive(Deserialize)]
