@@ -12,7 +12,7 @@ use gaussmesh_solver::Link;
 
 use super::Node;
 use super::overrides::Listing;
-use crate::uplink::Remote;
+use crate::remote::Remote;
 
 /// How long a hello speaks for a peer that is not linked: longer than the pause between its dials.
 const HELLO_LIFETIME: Duration = Duration::from_secs(20);

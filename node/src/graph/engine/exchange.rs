@@ -114,6 +114,9 @@ impl Engine {
             let ports: Vec<_> = neighbour.ports.keys().copied().filter(|_| is_paused).collect();
             ports.into_iter().for_each(|port| neighbour.queue(port, None));
         }
+        if !self.neighbours.iter().any(Neighbour::is_holding) {
+            self.observability.compare_with(now, &solved);
+        }
         let solver = &mut self.solver;
         solver.is_stale |= is_paused || solved.solution.needs_another_solve(solver.accuracy);
         (solver.solved, solver.is_busy, solver.starts_over) = (Some(solved), false, is_paused);
@@ -130,6 +133,7 @@ impl Engine {
         let policy = SendPolicy::new(accuracy).with_damping(self.given.damping);
         let mut deadline = Time::NEVER;
         for neighbour in &mut self.neighbours {
+            self.solver.is_stale |= neighbour.release(now);
             if let Some(solved) =
                 self.solver.solved.as_ref().filter(|_| neighbour.is_stale && neighbour.is_open(now))
             {
@@ -150,8 +154,10 @@ fn queue_news(neighbour: &mut Neighbour, solved: &Solved, policy: SendPolicy) ->
     for (at, edge) in structure.edges_on(neighbour.conn) {
         // The variable may have changed while this was being solved.
         let size = structure.sizes[edge.slot];
-        let end =
-            neighbour.ports.get(&edge.port).filter(|end| end.declared == Declared::Size(size));
+        let end = neighbour
+            .ports
+            .get(&edge.port)
+            .filter(|end| end.declared == Declared::Size(size) && !end.is_held);
         let Some(outgoing) =
             end.and_then(|end| solved.solution.outgoing(at, end.sent.as_ref(), policy))
         else {

@@ -32,6 +32,8 @@ pub(super) struct Endpoint {
     pub(super) incoming: Option<Message>,
     /// The message that the other end has, or will have.
     pub(super) sent: Option<Message>,
+    /// Whether it sends nothing until the link's hold ends.
+    pub(super) is_held: bool,
 }
 
 pub(in crate::graph) struct Neighbour {
@@ -46,6 +48,8 @@ pub(in crate::graph) struct Neighbour {
     has_heard: bool,
     /// Whether the solution may hold news for this link.
     pub(super) is_stale: bool,
+    /// When the ports that are held may send again.
+    hold_ends: Option<Time>,
     channel: LatestValueChannel,
     /// The ports whose message has changed, and those whose change awaits its acknowledgement.
     queued: BTreeSet<Port>,
@@ -70,6 +74,7 @@ impl Neighbour {
             has_told: false,
             has_heard: false,
             is_stale: false,
+            hold_ends: None,
             channel: LatestValueChannel::default(),
             queued: BTreeSet::new(),
             in_flight: BTreeSet::new(),
@@ -209,6 +214,25 @@ impl Neighbour {
         }
     }
 
+    /// Takes back the message of a port, if it has one, and sends none there `until` then.
+    pub(super) fn hold(&mut self, port: Port, until: Time) {
+        if let Some(end) = self.ports.get_mut(&port).filter(|end| end.sent.is_some()) {
+            (end.is_held, self.hold_ends) = (true, Some(until));
+            self.queue(port, None);
+        }
+    }
+
+    pub(super) fn is_holding(&self) -> bool {
+        self.hold_ends.is_some()
+    }
+
+    /// Ends the hold if it is time to. Returns whether it has.
+    pub(super) fn release(&mut self, now: Time) -> bool {
+        let has_ended = self.hold_ends.take_if(|end| *end <= now).is_some();
+        self.ports.values_mut().take_while(|_| has_ended).for_each(|end| end.is_held = false);
+        has_ended
+    }
+
     /// Sends a batch or an acknowledgement, if one is due. Returns whether it was a batch.
     pub(super) fn transmit(&mut self, now: Time, out: &mut Outbox) -> bool {
         if self.channel.is_delivered() {
@@ -232,11 +256,14 @@ impl Neighbour {
 
     /// Whether there is nothing to send, and everything sent has arrived.
     pub(super) fn is_quiet(&self) -> bool {
-        !self.is_stale && self.queued.is_empty() && self.channel.is_delivered()
+        !self.is_stale
+            && !self.is_holding()
+            && self.queued.is_empty()
+            && self.channel.is_delivered()
     }
 
     pub(super) fn deadline(&self) -> Time {
-        self.channel.deadline()
+        self.channel.deadline().min(self.hold_ends.unwrap_or(Time::NEVER))
     }
 
     fn send_batch(&mut self, sequence: u64, ack: u64, out: &mut Outbox) {
@@ -283,7 +310,7 @@ impl Neighbour {
 
 impl Endpoint {
     fn new(variable: String) -> Self {
-        Self { variable, declared: Declared::NotYet, incoming: None, sent: None }
+        Self { variable, declared: Declared::NotYet, incoming: None, sent: None, is_held: false }
     }
 }
 

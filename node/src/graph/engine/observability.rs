@@ -5,7 +5,10 @@
 //! node asks for one after a change that may have freed a direction, and, while it knows of
 //! undetermined variables, after one that may have fixed a direction.
 //!
-//! Most changes need none: a new measurement of the same thing, or the loss of terms whose
+//! Once variables are found undetermined, all nodes take back their messages about them for a
+//! moment. That drains the loops, where precisions might otherwise go on changing for ever.
+//!
+//! Most changes need no sweep: a new measurement of the same thing, or the loss of terms whose
 //! variables all have a prior here.
 
 use std::collections::BTreeSet;
@@ -18,6 +21,7 @@ use gaussmesh_proto::wire::graph::Port;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
+use super::solved::Solved;
 use super::structure::{Structure, Term};
 
 /// The waits before a sweep. With their jitter, one sweep often serves all the nodes that saw a change.
@@ -25,6 +29,9 @@ const WAITS: BackoffPolicy =
     BackoffPolicy::doubling(Duration::from_millis(100), Duration::from_secs(10));
 /// The least time between two of one node's sweeps.
 const SPACING: Duration = Duration::from_secs(1);
+
+/// How long messages are taken back: long enough for a sweep's result to reach every node.
+pub(super) const DRAIN: Duration = Duration::from_secs(1);
 
 pub(super) struct Observability {
     /// The own variables that the last sweep found undetermined, and whether any copy was.
@@ -80,6 +87,14 @@ impl Observability {
             self.need_sweep(now, new.version);
         }
         self.undetermined.retain(|name| new.slot(name).is_some_and(|slot| !anchored[slot]));
+    }
+
+    /// Asks for a sweep if the messages determine a variable that the last one found undetermined.
+    pub(super) fn compare_with(&mut self, now: Time, solved: &Solved) {
+        let mut slots = self.undetermined.iter().filter_map(|name| solved.structure().slot(name));
+        if !self.needs_sweep() && slots.any(|slot| solved.solution.is_determined(slot)) {
+            self.need_sweep(now, solved.structure().version);
+        }
     }
 
     /// Asks for a sweep that has seen this `version` of the structure.

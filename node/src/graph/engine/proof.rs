@@ -10,6 +10,7 @@ use gaussmesh_proto::wire::graph::{Purpose, SweepFailure};
 use gaussmesh_proto::{Outbox, Time};
 
 use super::Engine;
+use super::observability::DRAIN;
 use super::sweep::Snapshot;
 use super::sweeps::Returned;
 use super::verdict::{Evidence, verdict};
@@ -64,6 +65,17 @@ impl Engine {
         if let Some(undetermined) = share.undetermined.as_ref().filter(|_| is_conclusive) {
             let results = share.own.observability_results;
             self.observability.on_result(now, seen, undetermined, results, self.version);
+            // A check disturbs no message that may be right, since it comes whenever it is asked for.
+            let is_suspect = |slot| {
+                share.purpose == Purpose::Observability
+                    || share.own.solved.solution.is_determined(slot)
+            };
+            for neighbour in &mut self.neighbours {
+                let edges = seen.edges_on(neighbour.conn).map(|(_, edge)| edge);
+                for edge in edges.filter(|edge| undetermined[edge.slot] && is_suspect(edge.slot)) {
+                    neighbour.hold(edge.port, now + DRAIN);
+                }
+            }
         }
     }
 

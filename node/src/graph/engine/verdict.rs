@@ -112,11 +112,11 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
         return None;
     } else if findings.unreached > 0 {
         let reason = format!(
-            "{algorithm} cannot reach {} of the variables, which only whole loops of factors \
-             determine; give them a weak prior",
+            "{algorithm} does not converge on this model: no message reaches {} of the variables, \
+             which only whole loops of factors determine; give them a weak prior",
             findings.unreached
         );
-        (settled, reason)
+        (Outcome::Unproven(State::Diverged), reason)
     } else if tally.bound().is_none() && tally.outliers() > 0 {
         (
             settled,
