@@ -8,11 +8,10 @@ use gaussmesh_proto::wire::{Claim, Frame, Hello, Identity};
 use gaussmesh_proto::{ConnId, Event, Incarnation, Input, Machine, Time, codec, store};
 use gaussmesh_solver::{Algorithm, Link, LinkRule, Loss, Radius};
 
-use crate::{drive, parsed};
+use crate::{decode, drive, messages, parsed};
 
-/// Feeds a node and a coordinator the messages in `data`. Each is a byte that says how it arrives,
-/// a byte of length, and its bytes.
-pub fn frames(mut data: &[u8]) {
+/// Feeds a node and a coordinator the messages in `data`.
+pub fn frames(data: &[u8]) {
     let _ = codec::decode_frame(data);
     let Some(&variant) = data.first() else { return };
     // The high bits choose, since the low ones say how the first message arrives.
@@ -25,21 +24,15 @@ pub fn frames(mut data: &[u8]) {
     for serial in 0..3 {
         coordinator.handle(now, Event::Accepted(ConnId::accepted(serial), parsed("member:1")));
     }
-    while let [how, length, rest @ ..] = data {
+    for (how, pause, bytes) in messages(data) {
         uplink = drive(&mut node, now).or(uplink);
         drive(&mut coordinator, now);
-        let (bytes, rest) = rest.split_at(rest.len().min(usize::from(*length)));
-        data = rest;
-        now = now + Duration::from_millis([0, 1, 300, 2000][usize::from(how >> 3 & 3)]);
+        now = now + pause;
         let conn = uplink.filter(|_| how & 3 == 3).unwrap_or(ConnId::accepted((how & 3).into()));
         if how & 32 != 0 {
             node.ask(now, 0, Request::Check { timeout: Duration::from_secs(5), tolerance: None });
         }
-        let payload = match how & 4 {
-            0 => codec::decode_reliable(bytes),
-            _ => codec::decode_unreliable(bytes),
-        };
-        if let Ok(payload) = payload {
+        if let Some(payload) = decode(how, bytes) {
             coordinator.receive(now, Input::Payload(conn, payload.clone()));
             node.receive(now, Input::Payload(conn, payload));
         }

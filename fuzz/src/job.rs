@@ -11,15 +11,15 @@ use gaussmesh_node::job::{Collector, Shard, Timeouts, Worker};
 use gaussmesh_proto::wire::{Frame, JobFrame, Party};
 use gaussmesh_proto::{Action, ConnId, Event, Machine, Time, codec};
 
-use crate::{drive, parsed};
+use crate::{drive, messages, parsed};
 
 const JOB: u64 = 7;
 const TIMEOUTS: Timeouts =
     Timeouts { job: Duration::from_secs(20), silence: Duration::from_secs(3) };
 
-/// Feeds the first of two nodes, and a collector, the frames in `data`, laid out as for
-/// [`frames`](crate::frames). The node's work runs, and takes whatever numbers it is sent.
-pub fn job(mut data: &[u8]) {
+/// Feeds the first of two nodes, and a collector, the frames in `data`.
+/// The node's work runs, and takes whatever numbers it is sent.
+pub fn job(data: &[u8]) {
     let (mut now, mut worker, mut work) = (Time::ZERO, linked_worker(), None);
     let mut collector = Collector::new(now, JOB, vec![parsed("member:1")], TIMEOUTS);
     collector.poll(now);
@@ -27,10 +27,8 @@ pub fn job(mut data: &[u8]) {
         panic!("it dials at once")
     };
     collector.handle(now, frame(line, JobFrame::Welcome));
-    while let [how, length, rest @ ..] = data {
-        let (bytes, rest) = rest.split_at(rest.len().min(usize::from(*length)));
-        data = rest;
-        now = now + Duration::from_millis([0, 1, 300, 2000][usize::from(how >> 3 & 3)]);
+    for (how, pause, bytes) in messages(data) {
+        now = now + pause;
         if let Ok(frame) = codec::decode_frame(bytes) {
             worker.handle(now, Event::Frame(ConnId::accepted((how & 3).into()), frame.clone()));
             collector.handle(now, Event::Frame(line, frame));

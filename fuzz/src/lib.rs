@@ -2,16 +2,37 @@
 //! live node, which must neither panic, spin nor pass anything invalid on.
 
 mod field;
+mod graph;
 mod job;
 
-use gaussmesh_proto::wire::{Frame, Payload};
+use std::time::Duration;
+
+use gaussmesh_proto::wire::graph::GraphFrame;
+use gaussmesh_proto::wire::{Extension, Frame, Payload};
 use gaussmesh_proto::{ConnId, Machine, Output, Time, codec};
 
 pub use self::field::{frames, state};
+pub use self::graph::{graph, model};
 pub use self::job::job;
 
 fn parsed<T: std::str::FromStr<Err = String>>(text: &str) -> T {
     text.parse().expect("the constant is valid")
+}
+
+/// Cuts a fuzzer's input into messages. Each is a byte that says how it arrives, a byte of length,
+/// and its bytes. Gives the first of those, the time to pass before the message, and its bytes.
+fn messages(mut data: &[u8]) -> impl Iterator<Item = (u8, Duration, &[u8])> {
+    std::iter::from_fn(move || {
+        let [how, length, rest @ ..] = data else { return None };
+        let bytes;
+        (bytes, data) = rest.split_at(rest.len().min(usize::from(*length)));
+        Some((*how, Duration::from_millis([0, 1, 300, 2000][usize::from(how >> 3 & 3)]), bytes))
+    })
+}
+
+/// The frame or datagram in `bytes`, by `how` it arrives.
+fn decode(how: u8, bytes: &[u8]) -> Option<Payload> {
+    if how & 4 == 0 { codec::decode_reliable(bytes) } else { codec::decode_unreliable(bytes) }.ok()
 }
 
 /// Polls until the machine rests, and checks what it sends. Returns a connection on which it has
@@ -25,7 +46,13 @@ fn drive(machine: &mut impl Machine, now: Time) -> Option<ConnId> {
             Output::Close(conn, Some(farewell)) => (conn, Frame::Bye(farewell).into()),
             _ => continue,
         };
-        uplink = matches!(payload, Payload::Frame(Frame::Register(_))).then_some(conn).or(uplink);
+        let is_registration = match &payload {
+            Payload::Extension(Extension::Graph(frame)) => {
+                matches!(**frame, GraphFrame::Register(_))
+            }
+            other => matches!(other, Payload::Frame(Frame::Register(_))),
+        };
+        uplink = is_registration.then_some(conn).or(uplink);
         let mut bytes = Vec::new();
         codec::append(&payload, &mut bytes);
         let fault = match payload.is_datagram() {

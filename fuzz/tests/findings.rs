@@ -9,6 +9,8 @@ fn no_finding_comes_back() {
         println!("{}", path.display());
         let data = std::fs::read(path).unwrap();
         gaussmesh_fuzz::frames(&data);
+        gaussmesh_fuzz::graph(&data);
+        gaussmesh_fuzz::model(&data);
         gaussmesh_fuzz::job(&data);
         gaussmesh_fuzz::state(&data);
     }

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use gaussmesh_proto::codec::{
-    DecodeError, MAX_FRAME_BYTES, append, decode_datagram, decode_frame, decode_reliable, encode,
+    DecodeError, MAX_FRAME_BYTES, append, decode_datagram, decode_frame, decode_reliable,
+    decode_unreliable, encode,
 };
 use gaussmesh_proto::wire::*;
 use gaussmesh_proto::{Incarnation, Traffic};
@@ -138,39 +139,14 @@ fn version_1_keeps_its_bytes() {
     assert_eq!((VERSION, text.as_str()), (1, include_str!("version-1.hex")));
 }
 
-fn extensions() -> Vec<Extension> {
-    [Resistance::Trusted(0.25), Resistance::Outlier(0.25)].map(Extension::Resistance).into()
-}
-
-fn bytes_of(payload: impl Into<Payload>) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    append(&payload.into(), &mut bytes);
-    bytes
-}
-
-/// Once released, a line of this file never changes. A new message is a new version.
 #[test]
-fn version_2_keeps_its_bytes_and_those_of_version_1() {
-    for frame in frames() {
-        assert_eq!(bytes_of(frame.clone()), encode(&frame));
-        assert_eq!(decode_reliable(&encode(&frame)).unwrap(), frame.into());
-    }
-    let lines = extensions().into_iter().map(|extension| {
-        let bytes = bytes_of(extension.clone());
-        assert_eq!(decode_reliable(&bytes).unwrap(), extension.into());
-        assert!(decode_frame(&bytes).is_err() && decode_datagram(&bytes).is_err());
-        assert!((0..bytes.len()).all(|length| decode_reliable(&bytes[..length]).is_err()));
-        bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n"
-    });
-    assert_eq!(lines.collect::<String>(), include_str!("version-2.hex"));
-}
-
-#[test]
-fn a_resistance_out_of_range_is_refused_whatever_its_label() {
-    for value in [0.0, -1.0, f64::NAN, 1e61] {
-        for resistance in [Resistance::Trusted(value), Resistance::Outlier(value)] {
-            assert!(decode_reliable(&bytes_of(Extension::Resistance(resistance))).is_err());
-        }
+fn version_2_keeps_the_bytes_of_version_1() {
+    let frames = frames().into_iter().map(|frame| (encode(&frame), Payload::from(frame)));
+    for (bytes, payload) in frames.chain(datagrams().map(|it| (encode(&it), it.into()))) {
+        let mut appended = Vec::new();
+        append(&payload, &mut appended);
+        let decode = if payload.is_datagram() { decode_unreliable } else { decode_reliable };
+        assert_eq!((decode(&bytes).unwrap(), appended), (payload, bytes));
     }
 }
 

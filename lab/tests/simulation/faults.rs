@@ -2,17 +2,16 @@
 //!
 //! `SEEDS=0..10000 cargo test --test simulation faults` runs others than the default few hundred.
 
-use std::ops::Range;
-
 use gaussmesh_lab::{Departure, Mesh, Model, Simulator};
 use gaussmesh_node::{Config, Peer, Request};
+use gaussmesh_proto::NodeId;
 use gaussmesh_proto::wire::Settings;
-use gaussmesh_proto::{Conditions, NodeId};
 use gaussmesh_solver::{Algorithm, Link, LinkRule, Position, Reading};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::schedule::{self, conditions, play};
 use crate::world::{demand_proof, millis, name, rule, settle};
 
 /// Schedules that have found a fault.
@@ -20,12 +19,12 @@ const ONCE_FAILED: [u64; 5] = [311, 744, 2624, 3253, 4302];
 
 #[test]
 fn every_schedule_of_faults_heals_to_the_optimum() {
-    play(0..400, |seed| Schedule::new(seed, 1.0));
+    play(0..400, |seed| Schedule::new(seed, 1.0).run());
 }
 
 #[test]
 fn under_pdmm_they_heal_on_stiff_fields_too() {
-    play(0..40, |seed| Schedule { algorithm: Algorithm::Pdmm, ..Schedule::new(seed, 300.0) });
+    play(0..40, |seed| Schedule { algorithm: Algorithm::Pdmm, ..Schedule::new(seed, 300.0) }.run());
 }
 
 #[test]
@@ -35,21 +34,6 @@ fn schedules_that_once_failed_heal_under_every_algorithm() {
         println!("seed {seed}, {algorithm}");
         Schedule { algorithm, ..Schedule::new(seed, 1.0) }.run();
     }
-}
-
-/// Runs the schedules that `SEEDS` names, or else the `usual` ones.
-fn play(usual: Range<u64>, schedule: fn(u64) -> Schedule) {
-    let seeds = std::env::var("SEEDS").map_or(usual, |range| parse_range(&range));
-    let fails = |seed: &u64| std::panic::catch_unwind(|| schedule(*seed).run()).is_err();
-    let failed: Vec<String> =
-        seeds.filter(fails).take(5).map(|seed| format!("SEEDS={seed}")).collect();
-    assert!(failed.is_empty(), "replay with {}", failed.join(" or "));
-}
-
-fn parse_range(text: &str) -> Range<u64> {
-    let number = |digits: &str| digits.parse::<u64>().expect("SEEDS is N or FROM..TO");
-    text.split_once("..")
-        .map_or_else(|| number(text)..number(text) + 1, |(from, to)| number(from)..number(to))
 }
 
 /// What a process believes about itself.
@@ -308,21 +292,13 @@ impl Schedule {
     }
 
     fn partition(&mut self, side: &[bool]) {
-        for (from, to) in (0..side.len()).flat_map(|i| (0..side.len()).map(move |j| (i, j))) {
-            if side[from] != side[to] {
-                self.mesh
-                    .set_delivery(&self.sensors[from].host, &self.sensors[to].host, 0.0)
-                    .unwrap();
-            }
-        }
+        let hosts: Vec<NodeId> = self.sensors.iter().map(|sensor| sensor.host.clone()).collect();
+        schedule::partition(&mut self.mesh, &hosts, side);
     }
 
     fn reconnect(&mut self) {
-        let hosts: Vec<&NodeId> =
-            self.sensors.iter().map(|sensor| &sensor.host).chain([&self.coordinator]).collect();
-        for (from, to) in hosts.iter().flat_map(|from| hosts.iter().map(move |to| (from, to))) {
-            self.mesh.set_delivery(from, to, 1.0).unwrap();
-        }
+        let hosts = self.sensors.iter().map(|sensor| &sensor.host).chain([&self.coordinator]);
+        schedule::reconnect(&mut self.mesh, &hosts.cloned().collect::<Vec<_>>());
     }
 }
 
@@ -332,14 +308,4 @@ fn reading(rng: &mut Pcg64Mcg) -> Option<f64> {
 
 fn position(rng: &mut Pcg64Mcg) -> Position {
     Position::Plane { x: rng.random_range(0.0..2.0), y: rng.random_range(0.0..2.0) }
-}
-
-fn conditions(rng: &mut Pcg64Mcg, burst: Option<f64>) -> Conditions {
-    Conditions {
-        loss: *[0.0, 0.1, 0.3].choose(rng).unwrap(),
-        burst: burst.filter(|_| rng.random()),
-        delay: millis(rng.random_range(0..20)),
-        jitter: millis(*[0, 5, 60].choose(rng).unwrap()),
-        duplication: rng.random_range(0.0..0.1),
-    }
 }

@@ -1,8 +1,12 @@
 //! The daemons' logic on the simulated network.
 
 mod faults;
+mod graph_faults;
+mod graph_solving;
+mod graph_world;
 mod jobs;
 mod membership;
+mod schedule;
 mod solving;
 mod stiff;
 mod world;

@@ -48,9 +48,7 @@ impl Locator {
             }
         }
         for (id, address) in locator.listed.iter().chain(&locator.learnt) {
-            let name = id.clone().into();
-            peers.recall(now, &name, address.clone());
-            peers.stop_expecting(&name);
+            peers.recall(now, &id.clone().into(), address.clone());
         }
         locator
     }
