@@ -1,20 +1,24 @@
 //! The coordinator as a state machine.
 
+mod graph;
 mod greeter;
 mod introductions;
+mod lookups;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gaussmesh_peers::{Down, Event, Limits, Peers, Up};
-use gaussmesh_proto::wire::{Farewell, Frame, Payload, Settings, Welcome};
+use gaussmesh_proto::wire::{Extension, Farewell, Frame, Payload, Settings, Welcome};
 use gaussmesh_proto::{ConnId, Input, Machine, NodeId, Outbox, Time};
 use gaussmesh_solver::{LinkRule, Position};
 use tracing::{info, warn};
 
 use self::greeter::{BREACH, Registrar};
-use crate::directory::{Directory, MAX_MEMBERS, Member, SavedMembers};
+use self::lookups::Lookups;
+use crate::directory::{Directory, Engine, MAX_MEMBERS, Member, SavedMembers};
 use crate::history::{MeshHistory, NodeHistory, Recent, seconds};
-use crate::view::{Change, Cluster, ClusterSettings, Notice};
+use crate::view::{Change, Cluster, ClusterSettings, GraphView, Notice};
 
 /// The longest time between two polls of the connections.
 const LONGEST_SWEEP: Duration = Duration::from_millis(100);
@@ -24,7 +28,7 @@ const LONGEST_SWEEP: Duration = Duration::from_millis(100);
 pub struct Config {
     /// What it hands to every node.
     pub settings: Settings,
-    /// Which nodes it introduces to each other. Without a rule it only watches.
+    /// Which field nodes it introduces to each other. Without a rule it only watches them.
     pub rule: Option<LinkRule>,
 }
 
@@ -33,6 +37,8 @@ pub struct Config {
 pub struct Coordinator {
     config: Config,
     directory: Directory,
+    /// Every asker is a graph member, on the connection that it asked on.
+    lookups: Lookups,
     peers: Peers<NodeId>,
     /// All connections are polled together, so that the polls in between cost nothing per member.
     next_sweep: Time,
@@ -50,6 +56,7 @@ impl Coordinator {
         Self {
             config,
             directory: Directory::recall(now, saved),
+            lookups: Lookups::default(),
             peers: Peers::new(limits, 0),
             next_sweep: now,
             notices: Recent::default(),
@@ -58,7 +65,7 @@ impl Coordinator {
         }
     }
 
-    /// Everything that it sees.
+    /// The members, of either engine, and the recent changes among them.
     pub fn cluster(&self, now: Time) -> Cluster {
         let Config { settings: Settings { algorithm, tolerance, .. }, rule } = self.config;
         let (radius, coupling) = rule.map(|rule| (rule.radius().get(), rule.coupling())).unzip();
@@ -68,6 +75,12 @@ impl Coordinator {
             events: self.notices.iter().cloned().collect(),
             uptime_seconds: seconds(now),
         }
+    }
+
+    /// Which of the [cluster](Self::cluster)'s nodes are graph nodes, and their models in brief. A
+    /// model is `None` until its node has reported, and once that has departed.
+    pub fn graph_nodes(&self, now: Time) -> BTreeMap<NodeId, Option<GraphView>> {
+        self.directory.graph_nodes(now)
     }
 
     pub(crate) fn history(&self) -> &MeshHistory {
@@ -92,26 +105,30 @@ impl Coordinator {
         self.peers.stop(Farewell::Leaving);
     }
 
-    fn on_up(&mut self, now: Time, up: Up<NodeId, Option<Position>>) {
-        let Up { name: id, conn, address, hello: position, .. } = up;
+    fn on_up(&mut self, now: Time, up: Up<NodeId, (Engine, Option<Position>)>) {
+        let Up { name: id, conn, address, hello: (engine, position), .. } = up;
         let history = self.directory.remove(&id).map(|old| old.history).unwrap_or_default();
         self.announce(now, &id, Change::Joined);
-        self.check_position(&id, position);
+        self.lookups.forget(&id);
         let member = Member {
             conn,
             address,
+            engine,
             position,
             since: now,
             report: None,
             neighbours: Vec::new(),
             history,
         };
+        self.check_position(&id, member.field_position());
         self.directory.insert(id.clone(), member);
         let welcome = Welcome { settings: self.config.settings, neighbours: self.introduce(&id) };
         self.peers.outbox().frame(conn, Frame::Welcome(Box::new(welcome)));
+        self.tell_askers(&id);
     }
 
     fn on_down(&mut self, now: Time, Down { name, reason, .. }: Down<NodeId>) {
+        self.lookups.forget(&name);
         self.directory.depart(now, &name, reason.has_left());
         self.announce(now, &name, if reason.has_left() { Change::Left } else { Change::Failed });
     }
@@ -132,15 +149,18 @@ impl Coordinator {
                 }
             }
             Payload::Frame(Frame::Moved(position)) => self.relocate(conn, &id, position),
-            Payload::Datagram(_) => {}
-            _ => {
-                warn!("refused: {BREACH}");
-                if let Some(down) =
-                    self.peers.disconnect(now, conn, Farewell::Refused(BREACH.into()))
-                {
-                    self.on_down(now, down);
-                }
+            Payload::Extension(Extension::Graph(frame)) => {
+                self.on_graph_frame(now, conn, &id, *frame)
             }
+            Payload::Datagram(_) => {}
+            _ => self.refuse(now, conn),
+        }
+    }
+
+    fn refuse(&mut self, now: Time, conn: ConnId) {
+        warn!("refused: {BREACH}");
+        if let Some(down) = self.peers.disconnect(now, conn, Farewell::Refused(BREACH.into())) {
+            self.on_down(now, down);
         }
     }
 

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use gaussmesh_proto::wire::graph::Summary;
 use gaussmesh_proto::wire::{Introduction, MAX_PEERS, Report, State};
 use gaussmesh_proto::{Address, ConnId, NodeId, Time};
 use gaussmesh_solver::{Link, LinkRule, Position, SpatialIndex};
 use serde::{Deserialize, Serialize};
 
 use crate::history::{NodeHistory, NodePoint, seconds};
-use crate::view::{MemberState, MemberView, NeighbourView};
+use crate::view::{GraphView, MemberState, MemberView, NeighbourView};
 
 /// The most nodes that may be registered at a time.
 pub(crate) const MAX_MEMBERS: usize = 10_000;
@@ -20,11 +21,20 @@ const LEFT_MEMORY: Duration = Duration::from_secs(3600);
 /// After a restart, how long the former members have to register before they show as failed.
 const RECALL: Duration = Duration::from_secs(15);
 
+/// The kind of model that a member solves.
+#[derive(Debug)]
+pub(crate) enum Engine {
+    Field,
+    /// With its last summary.
+    Graph(Option<Box<Summary>>),
+}
+
 /// A registered node.
 #[derive(Debug)]
 pub(crate) struct Member {
     pub(crate) conn: ConnId,
     pub(crate) address: Address,
+    pub(crate) engine: Engine,
     pub(crate) position: Option<Position>,
     pub(crate) since: Time,
     pub(crate) report: Option<Report>,
@@ -33,6 +43,15 @@ pub(crate) struct Member {
 }
 
 impl Member {
+    pub(crate) fn is_graph(&self) -> bool {
+        matches!(self.engine, Engine::Graph(_))
+    }
+
+    /// The position that links follow from. A graph node's is only for the map.
+    pub(crate) fn field_position(&self) -> Option<Position> {
+        self.position.filter(|_| !self.is_graph())
+    }
+
     /// Takes in a report, and returns the one before.
     pub(crate) fn record(&mut self, now: Time, report: Report) -> Option<Report> {
         let (reading, estimate) = (report.reading.map(|reading| reading.value), report.estimate);
@@ -54,6 +73,9 @@ struct SavedMember {
     address: Address,
     position: Option<Position>,
     has_left: bool,
+    /// Release 1 neither writes nor reads this.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_graph: bool,
 }
 
 /// The coordinator's state file: its members, so that those who do not return after a restart show
@@ -66,7 +88,7 @@ pub struct SavedMembers {
 #[derive(Debug, Default)]
 pub(crate) struct Directory {
     members: BTreeMap<NodeId, Member>,
-    /// The positions of the members.
+    /// The positions of the field nodes.
     index: SpatialIndex<NodeId>,
     departed: BTreeMap<NodeId, (Time, SavedMember)>,
     /// The keys of `departed`, oldest first.
@@ -105,7 +127,7 @@ impl Directory {
 
     pub(crate) fn insert(&mut self, id: NodeId, member: Member) {
         self.forget(&id);
-        if let Some(position) = member.position {
+        if let Some(position) = member.field_position() {
             self.index.insert(id.clone(), position);
         }
         self.members.insert(id, member);
@@ -113,7 +135,7 @@ impl Directory {
 
     pub(crate) fn remove(&mut self, id: &NodeId) -> Option<Member> {
         let member = self.members.remove(id)?;
-        if let Some(position) = member.position {
+        if let Some(position) = member.field_position() {
             self.index.remove(id.clone(), position);
         }
         Some(member)
@@ -143,7 +165,7 @@ impl Directory {
 
     /// The members that `rule` links to the member `id`: the nearest, if there are too many.
     pub(crate) fn within_reach(&self, rule: LinkRule, id: &NodeId) -> Vec<Introduction> {
-        let Some(position) = self.members.get(id).and_then(|member| member.position) else {
+        let Some(position) = self.members.get(id).and_then(Member::field_position) else {
             return Vec::new();
         };
         let mut linked: Vec<_> =
@@ -171,20 +193,33 @@ impl Directory {
                 ..departed_view(id, *since, summarise(member, false))
             }
         });
-        let is_shown = |since: Time, member: &SavedMember| {
-            now >= since && !(member.has_left && now - since > LEFT_MEMORY)
-        };
-        let departed = self.departed.iter().filter(|(_, (since, member))| is_shown(*since, member));
+        let departed = self.shown_departed(now);
         let mut nodes: Vec<_> = live
             .chain(departed.map(|(id, (since, member))| departed_view(id, *since, member.clone())))
             .collect();
         nodes.sort_by(|a, b| a.id.cmp(&b.id));
         nodes
     }
+
+    pub(crate) fn graph_nodes(&self, now: Time) -> BTreeMap<NodeId, Option<GraphView>> {
+        let live = self.members.iter().filter_map(|(id, member)| match &member.engine {
+            Engine::Field => None,
+            Engine::Graph(summary) => Some((id.clone(), summary.as_deref().map(GraphView::new))),
+        });
+        let departed = self.shown_departed(now).filter(|(_, (_, member))| member.is_graph);
+        live.chain(departed.map(|(id, _)| (id.clone(), None))).collect()
+    }
+
+    fn shown_departed(&self, now: Time) -> impl Iterator<Item = (&NodeId, &(Time, SavedMember))> {
+        self.departed.iter().filter(move |(_, (since, member))| {
+            now >= *since && !(member.has_left && now - *since > LEFT_MEMORY)
+        })
+    }
 }
 
 fn summarise(member: &Member, has_left: bool) -> SavedMember {
-    SavedMember { address: member.address.clone(), position: member.position, has_left }
+    let (address, position) = (member.address.clone(), member.position);
+    SavedMember { address, position, has_left, is_graph: member.is_graph() }
 }
 
 /// The view of a departed node.

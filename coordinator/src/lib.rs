@@ -13,4 +13,6 @@ mod view;
 pub use compat::Roll;
 pub use core::{Config, Coordinator};
 pub use directory::SavedMembers;
-pub use view::{Change, Cluster, ClusterSettings, MemberState, MemberView, NeighbourView, Notice};
+pub use view::{
+    Change, Cluster, ClusterSettings, GraphView, MemberState, MemberView, NeighbourView, Notice,
+};

@@ -1,5 +1,6 @@
 //! Runs a [`Coordinator`] as a daemon, on one thread: QUIC, HTTP and the state file.
 
+mod cluster;
 mod dashboard;
 mod http;
 mod metrics;

@@ -1,8 +1,10 @@
 //! The cluster as `GET /v1/cluster` shows it.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use gaussmesh_proto::wire::State;
+use gaussmesh_proto::wire::graph::Summary;
 use gaussmesh_proto::{Address, NodeId};
 use gaussmesh_solver::{Algorithm, Position};
 use serde::{Deserialize, Serialize};
@@ -40,13 +42,14 @@ pub struct MemberView {
     pub id: NodeId,
     /// Its state.
     pub state: MemberState,
-    /// Its estimate; `None` while unanchored or departed.
+    /// Its estimate; `None` while unanchored or departed, and for a graph node.
     pub estimate: Option<f64>,
     /// Its reading.
     pub reading: Option<f64>,
     /// Whether Huber's loss treats the reading as an outlier.
     pub flagged: bool,
-    /// The largest change of a message between its last two reports, as a force.
+    /// The largest change of a message between its last two reports, as a force. For a graph node,
+    /// the largest change of an estimate in its last solve.
     pub residual: Option<f64>,
     /// Its live links.
     pub neighbours: Vec<NeighbourView>,
@@ -58,6 +61,40 @@ pub struct MemberView {
     pub updates_sent: u64,
     /// When it joined or departed.
     pub since_seconds: f64,
+}
+
+/// A graph node's model, as it last reported it. The fields are named as in its own status.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GraphView {
+    /// The name of the algorithm it runs.
+    pub algorithm: String,
+    /// How many variables it owns.
+    pub variables: u64,
+    /// How many of those have no estimate.
+    pub undetermined_variables: u64,
+    /// How many factors it owns.
+    pub factors: u64,
+    /// How many of those wait.
+    pub waiting_factors: u64,
+    /// The first variables by name, with their estimates; `None` while undetermined.
+    pub estimates: BTreeMap<String, Option<Vec<f64>>>,
+    /// The first waiting factors by name, with their reasons.
+    pub waiting: BTreeMap<String, String>,
+}
+
+impl GraphView {
+    pub(crate) fn new(summary: &Summary) -> Self {
+        Self {
+            algorithm: summary.algorithm.name().into(),
+            variables: summary.variables,
+            undetermined_variables: summary.undetermined,
+            factors: summary.factors,
+            waiting_factors: summary.waiting,
+            estimates: summary.estimates.iter().cloned().collect(),
+            waiting: summary.reasons.iter().cloned().collect(),
+        }
+    }
 }
 
 /// A live link.

@@ -1,4 +1,4 @@
-//! Tells members who is within their reach.
+//! Tells field nodes who is within their reach.
 //!
 //! The coordinator only ever says what it knows for certain: that two members are within reach, or
 //! that they are not. It never sends a whole list of neighbours to replace a node's own. So a
@@ -20,7 +20,7 @@ impl Coordinator {
             .directory
             .members()
             .iter()
-            .find_map(|(other, member)| Some((other, member.position?)));
+            .find_map(|(other, member)| Some((other, member.field_position()?)));
         if self.config.rule.is_none() {
             warn!(node = %id, "the node has a position, but without --radius it gets no new neighbours");
         } else if let Some((other, _)) =
@@ -53,11 +53,17 @@ impl Coordinator {
         let members = self.directory.members();
         // Without a rule the coordinator only watches, and leaves an earlier one's links alone.
         let (Some(member), Some(rule)) = (members.get(id), self.config.rule) else { return };
+        if member.is_graph() {
+            return;
+        }
         for (other_id, other) in others.iter().filter_map(|other| members.get_key_value(other)) {
-            let weight = || rule.weight(member.position?, other.position?);
+            let weight = || rule.weight(member.position?, other.field_position()?);
             if weight().is_none() {
                 self.peers.outbox().frame(member.conn, Frame::Withdraw(other_id.clone()));
-                self.peers.outbox().frame(other.conn, Frame::Withdraw(id.clone()));
+                // A graph node may have taken the name of a field node's neighbour.
+                if !other.is_graph() {
+                    self.peers.outbox().frame(other.conn, Frame::Withdraw(id.clone()));
+                }
             }
         }
     }

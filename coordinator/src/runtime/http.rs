@@ -11,9 +11,9 @@ use gaussmesh_proto::http::Problem;
 use gaussmesh_proto::http::metrics::Page;
 use serde::{Deserialize, Serialize};
 
+use super::cluster::ClusterBody;
 use super::{Handle, dashboard, metrics};
 use crate::history::seconds;
-use crate::view::Cluster;
 
 pub(super) fn routes(coordinator: Handle) -> Router {
     Router::new()
@@ -24,8 +24,8 @@ pub(super) fn routes(coordinator: Handle) -> Router {
         .with_state(coordinator)
 }
 
-async fn get_cluster(State(handle): State<Handle>) -> Result<Json<Cluster>, Problem> {
-    handle.look(|coordinator, now| Json(coordinator.cluster(now))).await
+async fn get_cluster(State(handle): State<Handle>) -> Result<Json<ClusterBody>, Problem> {
+    handle.look(|coordinator, now| Json(ClusterBody::new(coordinator, now))).await
 }
 
 #[derive(Deserialize)]
@@ -62,7 +62,7 @@ async fn get_history(
 
 async fn get_metrics(State(handle): State<Handle>, headers: HeaderMap) -> Result<Page, Problem> {
     let (cluster, traffic) = handle
-        .look(|coordinator, now| (coordinator.cluster(now), coordinator.history().total))
+        .look(|coordinator, now| (ClusterBody::new(coordinator, now), coordinator.history().total))
         .await?;
     let mut page = Page::for_request(&headers);
     metrics::describe(&mut page, &cluster, traffic);
