@@ -15,7 +15,7 @@ mod table;
 
 use std::process::ExitCode;
 
-use self::rows::{ROWS, Row};
+use self::rows::{LATER_ROWS, ROWS, Row};
 use self::site::Site;
 
 /// Whatever goes wrong ends its row.
@@ -40,12 +40,13 @@ fn main() -> ExitCode {
 }
 
 fn measure(names: &[&str]) -> Outcome<()> {
-    let rows = select(names)?;
     let program =
         std::env::var_os("BENCH_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_gaussmesh").into());
     let baseline =
         std::env::var_os("BENCH_BASELINE").map(|it| Site::new(&it, false)).transpose()?;
     let site = Site::new(&program, baseline.is_none())?;
+    let later = if baseline.is_none() { LATER_ROWS } else { &[] };
+    let rows = select(names, ROWS.iter().chain(later).collect())?;
     let (mut lines, mut failed) = (Vec::new(), Vec::new());
     for row in rows {
         eprintln!("measuring {}", row.name);
@@ -65,15 +66,15 @@ fn measure(names: &[&str]) -> Outcome<()> {
     ensure(failed.is_empty(), || format!("no figures for {}", failed.join(", ")))
 }
 
-/// The rows of these names, or all of them.
-fn select(names: &[&str]) -> Result<Vec<&'static Row>, String> {
+/// The `rows` of these names, or all of them.
+fn select(names: &[&str], rows: Vec<&'static Row>) -> Result<Vec<&'static Row>, String> {
     let find = |name: &&str| {
-        ROWS.iter().find(|row| row.name == *name).ok_or_else(|| {
-            let known: Vec<_> = ROWS.iter().map(|row| row.name).collect();
+        rows.iter().copied().find(|row| row.name == *name).ok_or_else(|| {
+            let known: Vec<_> = rows.iter().map(|row| row.name).collect();
             format!("there is no row {name:?}; choose from {}", known.join(", "))
         })
     };
-    if names.is_empty() { Ok(ROWS.iter().collect()) } else { names.iter().map(find).collect() }
+    if names.is_empty() { Ok(rows) } else { names.iter().map(find).collect() }
 }
 
 fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Outcome<()> {

@@ -2,6 +2,7 @@
 
 mod chain;
 mod coordinator;
+mod graph_change;
 mod grid;
 mod idle;
 mod ring;
@@ -31,3 +32,7 @@ pub(crate) const ROWS: &[Row] = &[
     Row { name: "wire", measure: wire::measure },
     Row { name: "scaling", measure: scaling::measure },
 ];
+
+/// The rows that release 1 cannot run.
+pub(crate) const LATER_ROWS: &[Row] =
+    &[Row { name: "graph-change", measure: graph_change::measure }];
