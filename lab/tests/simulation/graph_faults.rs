@@ -37,7 +37,7 @@ impl Schedule {
         let mut graph = Graph::new(vec![json!({}); count], conditions(&mut rng, Some(3.0)), seed);
         graph.algorithm = *Algorithm::ALL.choose(&mut rng).unwrap();
         graph.damping = *[0.0, 0.0, 0.3].choose(&mut rng).unwrap();
-        graph.coordinator = rng.random_bool(0.0).then(|| name("coordinator"));
+        graph.coordinator = rng.random_bool(0.5).then(|| name("coordinator"));
         let size = if graph.algorithm == Algorithm::Licd { 1 } else { rng.random_range(1..=3) };
         let is_anchored = rng.random();
         let mut schedule = Self {
