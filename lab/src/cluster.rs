@@ -1,13 +1,16 @@
 //! A mesh of real node processes, linked over QUIC on loopback.
 
+mod graph;
+
 use std::collections::HashMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use gaussmesh_node::runtime::supervised::{Order, Reply, Start};
+use gaussmesh_node::runtime::supervised::{Order, Start};
 use gaussmesh_node::{Answer, Config, Request};
 use gaussmesh_proto::{Address, ClusterKey, Conditions, NodeId};
+use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use crate::error::{Error, system};
@@ -19,8 +22,25 @@ const MAX_PROCESSES: usize = 480;
 /// How long a child may take to reply, on top of the timeout of a check.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
+/// The kind of a node.
+#[derive(Clone, Copy, PartialEq)]
+enum Engine {
+    Field,
+    Graph,
+}
+
+/// A reply from a node of either kind.
+#[derive(Deserialize)]
+enum Line {
+    Listening(SocketAddr),
+    Answer(u64, Answer),
+    GraphAnswer(u64, gaussmesh_node::graph::Answer),
+}
+
 /// What is kept of a node that has been started, also across restarts.
+#[derive(Clone)]
 struct Host {
+    engine: Engine,
     address: SocketAddr,
     state_dir: Option<PathBuf>,
     /// The fraction of its packets that reach each address, where that was set.
@@ -30,7 +50,7 @@ struct Host {
 /// Node processes that live no longer than this value, or than this process.
 pub struct Cluster {
     /// Before `states`, so that the children are dead when their directories are removed.
-    children: Supervisor<NodeId, Reply>,
+    children: Supervisor<NodeId, Line>,
     key: ClusterKey,
     conditions: Conditions,
     seed: u64,
@@ -83,7 +103,77 @@ impl Cluster {
         &self.key
     }
 
-    fn send(&mut self, id: &NodeId, order: &Order) -> Result<(), Error> {
+    /// Starts a process, which waits for its first order. Returns its host and its seed.
+    fn spawn(&mut self, id: &NodeId, engine: Engine) -> Result<(Host, u64), Error> {
+        Self::check_size(self.children.count() + 1)?;
+        if self.hosts.contains_key(id) {
+            // Its last process may still hold the port and the state directory.
+            self.children.wait_for_stopped();
+        }
+        let spawned = match engine {
+            Engine::Field => self.children.spawn(id.clone(), id.as_str()),
+            Engine::Graph => self.children.spawn_in("--supervised-graph", id.clone(), id.as_str()),
+        };
+        spawned.map_err(|error| system(&format!("cannot start node {id}"), &error))?;
+        self.started += 1;
+        let state_dir =
+            self.states.as_ref().map(|states| states.path().join(self.started.to_string()));
+        let host = self.hosts.entry(id.clone()).or_insert_with(|| Host {
+            engine,
+            address: (Ipv4Addr::LOCALHOST, 0).into(),
+            state_dir: state_dir.clone(),
+            deliveries: HashMap::new(),
+        });
+        if host.engine != engine {
+            (host.engine, host.state_dir) = (engine, state_dir);
+        }
+        Ok((host.clone(), self.seed.rotate_left(32) ^ self.started as u64))
+    }
+
+    /// Gives a process its first order, and waits for its address.
+    fn boot(&mut self, id: NodeId, start: &impl Serialize) -> Result<Address, Error> {
+        self.send(&id, start)?;
+        let deadline = Instant::now() + REPLY_TIMEOUT;
+        loop {
+            if let Line::Listening(address) = self.receive(deadline)? {
+                self.hosts.entry(id).and_modify(|host| host.address = address);
+                return Ok(address.into());
+            }
+        }
+    }
+
+    /// Asks nodes of one `engine`. `order` also says how long a request may take.
+    fn ask_all<R, O: Serialize, A: Clone>(
+        &mut self,
+        engine: Engine,
+        requests: Vec<(NodeId, R)>,
+        order: impl Fn(u64, R) -> (O, Duration),
+        answer: impl Fn(Line) -> Option<(u64, A)>,
+    ) -> Result<Vec<A>, Error> {
+        let (first, mut longest) = (self.tickets, Duration::ZERO);
+        let mut answers = vec![None; requests.len()];
+        for (id, request) in requests {
+            if self.hosts.get(&id).is_none_or(|host| host.engine != engine) {
+                return Err(not_running(&id));
+            }
+            let (order, wait) = order(self.tickets, request);
+            longest = longest.max(wait);
+            self.send(&id, &order)?;
+            self.tickets += 1;
+        }
+        let (deadline, mut missing) = (Instant::now() + longest + REPLY_TIMEOUT, answers.len());
+        while missing > 0 {
+            if let Some((ticket, answer)) = answer(self.receive(deadline)?)
+                && let Some(index) = ticket.checked_sub(first)
+            {
+                answers[index as usize] = Some(answer);
+                missing -= 1;
+            }
+        }
+        Ok(answers.into_iter().flatten().collect())
+    }
+
+    fn send(&mut self, id: &NodeId, order: &impl Serialize) -> Result<(), Error> {
         if !self.children.is_running(id) {
             return Err(not_running(id));
         }
@@ -92,7 +182,7 @@ impl Cluster {
     }
 
     /// The next reply from any node.
-    fn receive(&self, deadline: Instant) -> Result<Reply, Error> {
+    fn receive(&self, deadline: Instant) -> Result<Line, Error> {
         match self.children.receive(Some(deadline)) {
             Ok((_, reply)) => Ok(reply),
             Err(ReceiveError::Ended(id)) => Err(died(&id)),
@@ -107,39 +197,17 @@ impl Mesh for Cluster {
     fn start(&mut self, config: Config) -> Result<Address, Error> {
         let id = config.id.clone();
         config.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
-        Self::check_size(self.children.count() + 1)?;
-        if self.hosts.contains_key(&id) {
-            // Its last process may still hold the port and the state directory.
-            self.children.wait_for_stopped();
-        }
-        let spawned = self.children.spawn(id.clone(), id.as_str());
-        spawned.map_err(|error| system(&format!("cannot start node {id}"), &error))?;
-        self.started += 1;
-        let host = self.hosts.entry(id.clone()).or_insert_with(|| Host {
-            address: (Ipv4Addr::LOCALHOST, 0).into(),
-            state_dir: self
-                .states
-                .as_ref()
-                .map(|states| states.path().join(self.started.to_string())),
-            deliveries: HashMap::new(),
-        });
+        let (host, seed) = self.spawn(&id, Engine::Field)?;
         let start = Start {
             config,
             key: self.key.reveal(),
             listen: host.address,
-            state_dir: host.state_dir.clone(),
+            state_dir: host.state_dir,
             conditions: self.conditions,
-            deliveries: host.deliveries.clone().into_iter().collect(),
-            seed: self.seed.rotate_left(32) ^ self.started as u64,
+            deliveries: host.deliveries.into_iter().collect(),
+            seed,
         };
-        self.send(&id, &Order::Start(Box::new(start)))?;
-        let deadline = Instant::now() + REPLY_TIMEOUT;
-        loop {
-            if let Reply::Listening(address) = self.receive(deadline)? {
-                self.hosts.entry(id).and_modify(|host| host.address = address);
-                return Ok(address.into());
-            }
-        }
+        self.boot(id, &Order::Start(Box::new(start)))
     }
 
     fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error> {
@@ -157,25 +225,14 @@ impl Mesh for Cluster {
     }
 
     fn ask(&mut self, requests: Vec<(NodeId, Request)>) -> Result<Vec<Answer>, Error> {
-        let (first, mut longest) = (self.tickets, Duration::ZERO);
-        let mut answers = vec![None; requests.len()];
-        for (id, request) in requests {
-            if let Request::Check { timeout, .. } = request {
-                longest = longest.max(timeout);
-            }
-            self.send(&id, &Order::Ask(self.tickets, request))?;
-            self.tickets += 1;
-        }
-        let (deadline, mut missing) = (Instant::now() + longest + REPLY_TIMEOUT, answers.len());
-        while missing > 0 {
-            if let Reply::Answer(ticket, answer) = self.receive(deadline)?
-                && let Some(index) = ticket.checked_sub(first)
-            {
-                answers[index as usize] = Some(answer);
-                missing -= 1;
-            }
-        }
-        Ok(answers.into_iter().flatten().collect())
+        let order = |ticket, request| {
+            let wait =
+                if let Request::Check { timeout, .. } = request { timeout } else { Duration::ZERO };
+            (Order::Ask(ticket, request), wait)
+        };
+        self.ask_all(Engine::Field, requests, order, |line| {
+            if let Line::Answer(ticket, answer) = line { Some((ticket, answer)) } else { None }
+        })
     }
 
     fn set_delivery(&mut self, from: &NodeId, to: &NodeId, delivery: f64) -> Result<(), Error> {
@@ -183,6 +240,7 @@ impl Mesh for Cluster {
         let host = self.hosts.get_mut(from).ok_or_else(|| not_running(from))?;
         host.deliveries.insert(address, delivery);
         if self.children.is_running(from) {
+            // Nodes of both kinds read this line alike.
             self.send(from, &Order::Deliver(address, delivery))
         } else {
             Ok(())

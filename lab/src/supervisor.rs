@@ -45,8 +45,13 @@ impl<K: Clone + Ord + Send + 'static, L: Send + 'static> Supervisor<K, L> {
 
     /// Starts a child, and stops any other under `key`. The `name` is only for `ps` to show.
     pub(crate) fn spawn(&mut self, key: K, name: &str) -> io::Result<()> {
+        self.spawn_in(self.mode, key, name)
+    }
+
+    /// The same, in another `mode` than the other children.
+    pub(crate) fn spawn_in(&mut self, mode: &str, key: K, name: &str) -> io::Result<()> {
         let mut command = Command::new(&self.program);
-        command.args(["node", self.mode, &format!("--id={name}")]);
+        command.args(["node", mode, &format!("--id={name}")]);
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         // Ctrl-C is for the parent alone, which would otherwise see its children die first.
         #[cfg(unix)]

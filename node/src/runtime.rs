@@ -1,6 +1,10 @@
 //! Runs a [`Node`] as a daemon, on one thread: QUIC, HTTP, the feeds and the state file.
+//!
+//! The daemon of a graph node is in [`graph`].
 
+mod calls;
 mod feeds;
+pub mod graph;
 mod http;
 mod metrics;
 mod monitor;
@@ -11,7 +15,6 @@ mod persistence;
 mod source;
 pub mod supervised;
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -22,6 +25,7 @@ use gaussmesh_proto::{ClusterKey, NodeId, StartError};
 use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
+use self::calls::{Askers, CALL_QUEUE, NO_ASKER, call};
 pub use self::feeds::Feeds;
 pub use self::mqtt::{Broker, Password, Pem, TlsFiles};
 pub use self::output::topic::Publisher;
@@ -30,11 +34,6 @@ pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings
 use crate::field::Config;
 use crate::field::{Answer, Request};
 use crate::field::{ExitReason, LinkEdit, LinkError, Node};
-
-/// Requests waiting for the node. Beyond that, callers wait.
-const CALL_QUEUE: usize = 64;
-/// The ticket of requests whose answer nobody waits for.
-const NO_ASKER: u64 = 0;
 
 /// Everything that a daemon needs.
 #[derive(Debug)]
@@ -70,22 +69,16 @@ struct Handle {
 
 impl Handle {
     async fn ask(&self, request: Request) -> Option<Answer> {
-        let (reply, answer) = oneshot::channel();
-        self.calls.send(Call::Ask(request, reply)).await.ok()?;
-        answer.await.ok()
+        call(&self.calls, |reply| Call::Ask(request, reply)).await
     }
 
     async fn edit_link(&self, peer: NodeId, edit: LinkEdit) -> Option<Result<(), LinkError>> {
-        let (reply, outcome) = oneshot::channel();
-        self.calls.send(Call::EditLink(peer, edit, reply)).await.ok()?;
-        outcome.await.ok()
+        call(&self.calls, |reply| Call::EditLink(peer, edit, reply)).await
     }
 
     /// Waits until the state as it is now is on disk, if there is a state directory.
     async fn save(&self) -> Option<Result<(), String>> {
-        let (reply, outcome) = oneshot::channel();
-        self.calls.send(Call::Save(reply)).await.ok()?;
-        outcome.await.ok()
+        call(&self.calls, Call::Save).await
     }
 }
 
@@ -97,8 +90,7 @@ pub struct Daemon {
     handle: Handle,
     calls: mpsc::Receiver<Call>,
     feeds: feeds::Running,
-    tickets: u64,
-    askers: HashMap<u64, oneshot::Sender<Answer>>,
+    askers: Askers<Answer>,
 }
 
 impl Daemon {
@@ -109,24 +101,13 @@ impl Daemon {
         let id = config.id.clone();
         let opened = state_dir.map(|directory| Persistence::open(&directory, &id)).transpose()?;
         let (persistence, saved) = opened.unzip();
-        // While both ends dial, a link briefly has two connections.
-        let (label, max_connections) = (&format!("node {id}"), 4 * MAX_PEERS);
-        let mut transport = Transport::bind(quic::Options {
-            listen,
-            key: &key,
-            label,
-            max_connections,
-            is_bulk: false,
-            impairment,
-        })?;
+        let mut transport = bind(&id, &key, listen, impairment)?;
 
-        // The standard library seeds its hashers from the system's random source.
-        let seed = RandomState::new().hash_one(&id);
         // A saved reading's age is unknown. Where that matters and a source will bring a fresh
         // one, the node starts with the configured reading or none.
         let reset = (feeds.source.is_some() && config.max_age.is_some())
             .then_some(Request::SetReading { value: config.reading, sigma: None });
-        let mut node = Node::new(transport.now(), config, saved.flatten(), seed);
+        let mut node = Node::new(transport.now(), config, saved.flatten(), seed(&id));
         if let Some(request) = reset {
             node.ask(transport.now(), NO_ASKER, request);
         }
@@ -142,16 +123,7 @@ impl Daemon {
             None => None,
         };
         info!(%id, listen = %transport.local_address(), http = http.map(tracing::field::display), "node started");
-        Ok(Self {
-            node,
-            transport,
-            persistence,
-            handle,
-            calls,
-            feeds,
-            tickets: NO_ASKER,
-            askers: HashMap::new(),
-        })
+        Ok(Self { node, transport, persistence, handle, calls, feeds, askers: Askers::new() })
     }
 
     /// Runs until `stop` resolves and the node has said goodbye, or until it loses its name.
@@ -185,9 +157,7 @@ impl Daemon {
     fn on_call(&mut self, call: Call) {
         match (call, &self.persistence) {
             (Call::Ask(request, reply), _) => {
-                self.tickets += 1;
-                self.askers.insert(self.tickets, reply);
-                self.node.ask(self.transport.now(), self.tickets, request);
+                self.node.ask(self.transport.now(), self.askers.ticket(reply), request);
             }
             (Call::EditLink(peer, edit, reply), _) => {
                 drop(reply.send(self.node.edit_link(self.transport.now(), peer, edit)));
@@ -203,11 +173,7 @@ impl Daemon {
     /// Lets the node act, and passes on all that it has to say.
     fn flush(&mut self) {
         self.transport.flush(&mut self.node);
-        for (ticket, answer) in self.node.answers() {
-            if let Some(asker) = self.askers.remove(&ticket) {
-                let _ = asker.send(answer);
-            }
-        }
+        self.node.answers().for_each(|(ticket, answer)| self.askers.answer(ticket, answer));
         let now = self.transport.now();
         let estimate = self.node.estimate_now(now);
         if let Some(persistence) = &mut self.persistence {
@@ -215,4 +181,27 @@ impl Daemon {
         }
         self.feeds.announce(estimate);
     }
+}
+
+fn bind(
+    id: &NodeId,
+    key: &ClusterKey,
+    listen: SocketAddr,
+    impairment: Option<Impairment>,
+) -> Result<Transport, StartError> {
+    // While both ends dial, a link briefly has two connections.
+    let (label, max_connections) = (&format!("node {id}"), 4 * MAX_PEERS);
+    Transport::bind(quic::Options {
+        listen,
+        key,
+        label,
+        max_connections,
+        is_bulk: false,
+        impairment,
+    })
+}
+
+/// The standard library seeds its hashers from the system's random source.
+fn seed(id: &NodeId) -> u64 {
+    RandomState::new().hash_one(id)
 }

@@ -97,6 +97,9 @@ pub(crate) struct Flags {
     /// The same, for a job
     #[arg(long, hide = true)]
     supervised_job: bool,
+    /// The same, for a graph node
+    #[arg(long, hide = true)]
+    supervised_graph: bool,
 }
 
 /// Whether a node is a sensor of a field or a shard of a job, with its options.
@@ -110,6 +113,11 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
         return daemon::block_on(async { Ok(job::runtime::supervised::run().await?) });
     } else if flags.supervised {
         let run = async { Ok(supervised::run(daemon::stop_signal()?).await?) };
+        return report_exit(daemon::block_on_yielding(run)?);
+    } else if flags.supervised_graph {
+        let run = async {
+            Ok(gaussmesh_node::runtime::graph::supervised::run(daemon::stop_signal()?).await?)
+        };
         return report_exit(daemon::block_on_yielding(run)?);
     }
     let role = configure(matches)?;

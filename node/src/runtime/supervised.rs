@@ -8,7 +8,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use gaussmesh_proto::quic::Impairment;
-use gaussmesh_proto::{Conditions, StartError};
+use gaussmesh_proto::{ClusterKey, Conditions, StartError};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
@@ -60,17 +61,13 @@ pub enum Reply {
 pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartError> {
     let mut orders = read_orders();
     let Some(Order::Start(start)) = orders.recv().await else {
-        return Err(StartError::Invalid(
-            "--supervised is for nodes that gaussmesh starts itself".into(),
-        ));
+        return Err(misuse("--supervised"));
     };
     let Start { config, key, listen, state_dir, conditions, deliveries, seed } = *start;
-    let key = key.parse().map_err(|error| StartError::Invalid(format!("{error}")))?;
-    let impairment = Impairment::new(conditions, seed);
-    deliveries.into_iter().for_each(|(to, delivery)| impairment.set_delivery(to, delivery));
+    let impairment = impair(conditions, seed, deliveries);
     let options = Options {
         config,
-        key,
+        key: parse_key(&key)?,
         listen,
         http: None,
         state_dir,
@@ -95,16 +92,35 @@ pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartErro
             }
         }
     };
-    let stop = async {
-        tokio::select! {
-            () = obey => {}
-            () = stop => {}
-        }
-    };
-    Ok(daemon.run(stop).await)
+    Ok(daemon.run(until_either(obey, stop)).await)
 }
 
-fn read_orders() -> mpsc::Receiver<Order> {
+pub(super) fn misuse(flag: &str) -> StartError {
+    StartError::Invalid(format!("{flag} is for nodes that gaussmesh starts itself"))
+}
+
+pub(super) fn parse_key(text: &str) -> Result<ClusterKey, StartError> {
+    text.parse().map_err(|error| StartError::Invalid(format!("{error}")))
+}
+
+pub(super) fn impair(
+    conditions: Conditions,
+    seed: u64,
+    deliveries: Vec<(SocketAddr, f64)>,
+) -> Impairment {
+    let impairment = Impairment::new(conditions, seed);
+    deliveries.into_iter().for_each(|(to, delivery)| impairment.set_delivery(to, delivery));
+    impairment
+}
+
+pub(super) async fn until_either(one: impl Future<Output = ()>, other: impl Future<Output = ()>) {
+    tokio::select! {
+        () = one => {}
+        () = other => {}
+    }
+}
+
+pub(super) fn read_orders<T: DeserializeOwned + Send + 'static>() -> mpsc::Receiver<T> {
     let (sender, orders) = mpsc::channel(CALL_QUEUE);
     std::thread::spawn(move || {
         let mut parsed =
@@ -114,7 +130,7 @@ fn read_orders() -> mpsc::Receiver<Order> {
     orders
 }
 
-fn reply(reply: &Reply) {
+pub(super) fn reply(reply: &impl Serialize) {
     let line = serde_json::to_string(reply).expect("replies hold only what JSON encodes") + "\n";
     // If the parent is gone, so is standard input, and the node is about to leave.
     let _ = io::stdout().write_all(line.as_bytes());
