@@ -3,16 +3,19 @@
 //!
 //! | step | module |
 //! |---|---|
-//! | agree on the variables that a link shares, and carry batches | [`neighbour`] |
+//! | agree on the variables that a link shares, and carry batches | [`neighbour`], [`batches`] |
 //! | resolve names, solve, and send what moved | [`structure`], [`solved`], [`exchange`] |
 //! | notice divergence, and undetermined variables | [`divergence`], [`observability`] |
 //! | prove the error | [`proof`], with [`sweeps`], [`sweep`] and [`verdict`] |
+//! | give estimates and states | [`queries`] |
 
+mod batches;
 mod divergence;
 mod exchange;
 mod neighbour;
 mod observability;
 mod proof;
+mod queries;
 mod solved;
 mod structure;
 mod sweep;
@@ -24,9 +27,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use gaussmesh_graph::{Algorithm, Factor, Part};
+use gaussmesh_graph::{Algorithm, Part};
 use gaussmesh_proto::wire::graph::GraphFrame;
-use gaussmesh_proto::wire::{Datagram, Extension, Payload, State};
+use gaussmesh_proto::wire::{Datagram, Extension, Payload};
 use gaussmesh_proto::{ConnId, NodeId, Outbox, Time};
 
 use self::divergence::Divergence;
@@ -39,7 +42,7 @@ use self::sweeps::Sweeps;
 pub use self::tasks::{Finished, Task};
 use self::tasks::{Outcome, Tasks};
 use self::verdict::Evidence;
-use super::api::{Answer, Estimate};
+use super::api::Answer;
 use super::config::Config;
 use crate::channel::FalseAck;
 use crate::checks::Checks;
@@ -129,18 +132,18 @@ impl Engine {
         let false_ack = |FalseAck| FalseAck::OFFENCE;
         let batches = match payload {
             Payload::Datagram(Datagram::Ack(ack)) => {
-                return neighbour.on_ack(now, ack).map_err(false_ack);
+                return neighbour.batches.channel.acknowledge(now, ack).map_err(false_ack);
             }
             Payload::Extension(Extension::Batch(batch)) => [Some(*batch), None],
             Payload::Extension(Extension::Graph(frame)) => match *frame {
                 GraphFrame::Sweep(id, step) => {
                     return self.sweeps.receive(self.version, conn, id, step);
                 }
-                GraphFrame::Batch(batch) => [Some(batch), neighbour.count_frame()],
+                GraphFrame::Batch(batch) => [Some(batch), neighbour.batches.count_frame()],
                 other => {
                     neighbour.on_frame(other)?;
                     self.version += 1;
-                    [None, neighbour.count_frame()]
+                    [None, neighbour.batches.count_frame()]
                 }
             },
             _ => return Err(NOT_FOR_A_LINK),
@@ -228,97 +231,8 @@ impl Engine {
         checking.min(sending).min(self.next_solve(now)).min(calm)
     }
 
-    pub(super) fn neighbours(&self) -> impl Iterator<Item = &Neighbour> {
-        self.neighbours.iter()
-    }
-
-    pub(super) fn is_linked_to(&self, id: &NodeId) -> bool {
-        self.search(id).is_ok()
-    }
-
-    /// The factors that wait, in the order of their names.
-    pub(super) fn waiting(&self) -> &[(String, Waiting)] {
-        &self.structure.waiting
-    }
-
-    pub(super) fn is_determined(&self, variable: &str) -> bool {
-        self.determined_slot(variable).is_some()
-    }
-
-    pub(super) fn estimate(&self, variable: &str) -> Estimate {
-        let solved = self.solver.solved.as_ref().zip(self.determined_slot(variable));
-        solved.map(|(solved, slot)| solved.estimate(slot)).unwrap_or_default()
-    }
-
-    pub(super) fn estimates_revision(&self) -> u64 {
-        self.solver.estimates_revision + self.observability.results()
-    }
-
-    /// The whitened residual of the factor `name`, if it has one now, or why it waits.
-    pub(super) fn residual(&self, name: &str, factor: &Factor) -> Result<Option<f64>, Waiting> {
-        if self.structure.term(name).is_none() {
-            let at = self.waiting().binary_search_by(|(other, _)| other.as_str().cmp(name));
-            return Err(at.map_or(Waiting::Queued, |at| self.waiting()[at].1.clone()));
-        }
-        let residual = || {
-            let solved = self.solver.solved.as_ref().filter(|_| !self.withholds_estimates())?;
-            let (structure, solution) = (solved.structure(), &solved.solution);
-            let term = &structure.terms[structure.term(name)?];
-            let is_known = |slot: &usize| match structure.own.get(*slot) {
-                Some((name, _)) => self.is_determined(name),
-                None => solution.is_determined(*slot),
-            };
-            let point: Vec<f64> =
-                term.slots.iter().flat_map(|slot| solution.point(*slot)).copied().collect();
-            let is_current = term.factor.variables() == factor.variables();
-            factor.residual(&point).filter(|_| is_current && term.slots.iter().all(is_known))
-        };
-        Ok(residual())
-    }
-
-    /// The largest change of an estimate in the last solve.
-    pub(super) fn step(&self) -> f64 {
-        self.solver.solved.as_ref().map_or(0.0, |solved| solved.solution.step().min(f64::MAX))
-    }
-
-    pub(super) fn state(&self, now: Time) -> State {
-        let is_at_rest = self.is_at_rest(now);
-        let own = &self.structure.own;
-        if self.divergence.has_diverged() || (is_at_rest && self.divergence.is_indefinite()) {
-            State::Diverged
-        } else if !is_at_rest || self.observability.needs_sweep() {
-            State::Converging
-        } else if own.is_empty() || own.iter().any(|(name, _)| self.is_determined(name)) {
-            State::Settled
-        } else {
-            State::Unanchored
-        }
-    }
-
-    /// What is wrong and what to do, if the node has diverged or cannot solve its part.
-    pub(super) fn advice(&self) -> Option<String> {
-        let refusal = self.solver.solved.as_ref().and_then(|solved| solved.plan.refusal.as_ref());
-        let refusal = refusal
-            .map(|why| format!("no factor counts, since {why}; spread them over more nodes"));
-        refusal.or_else(|| {
-            self.withholds_estimates().then(|| divergence::advice(self.given.algorithm))
-        })
-    }
-
     fn search(&self, id: &NodeId) -> Result<usize, usize> {
         self.neighbours.binary_search_by(|neighbour| neighbour.id.cmp(id))
-    }
-
-    fn withholds_estimates(&self) -> bool {
-        self.divergence.has_diverged() || self.divergence.is_indefinite()
-    }
-
-    /// The slot of an own variable in the last solution, if it has an estimate there.
-    fn determined_slot(&self, variable: &str) -> Option<usize> {
-        let solved = self.solver.solved.as_ref().filter(|_| !self.withholds_estimates())?;
-        let slot = solved.structure().slot(variable)?;
-        (solved.solution.is_determined(slot) && !self.observability.is_undetermined(variable))
-            .then_some(slot)
     }
 
     /// Whether, at this instant, there is nothing to solve or send, and all that was sent has arrived.

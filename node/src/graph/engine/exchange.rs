@@ -125,7 +125,7 @@ impl Engine {
 
     /// Sends each link its news, repeats and acknowledgements. Returns when more are due.
     pub(super) fn send(&mut self, now: Time, out: &mut Outbox) -> Time {
-        let accuracy = SHARE * self.sweeps.accuracy(now).min(self.given.tolerance);
+        let accuracy = SHARE * self.sweeps.accuracy().min(self.given.tolerance);
         // Messages that were held back may now be worth sending.
         if std::mem::replace(&mut self.solver.accuracy, accuracy) > accuracy {
             self.solver.is_stale = true;
@@ -134,8 +134,11 @@ impl Engine {
         let mut deadline = Time::NEVER;
         for neighbour in &mut self.neighbours {
             self.solver.is_stale |= neighbour.release(now);
-            if let Some(solved) =
-                self.solver.solved.as_ref().filter(|_| neighbour.is_stale && neighbour.is_open(now))
+            if let Some(solved) = self
+                .solver
+                .solved
+                .as_ref()
+                .filter(|_| neighbour.is_stale && neighbour.batches.is_open(now))
             {
                 neighbour.is_stale = queue_news(neighbour, solved, policy);
             }

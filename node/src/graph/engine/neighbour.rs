@@ -1,4 +1,4 @@
-//! One live link: which variables it shares, and the batches of messages about them.
+//! One live link: which variables it shares, and the latest messages about them.
 //!
 //! A node *subscribes* to each of the neighbour's variables that its factors name, and the owner
 //! *declares* the size. That makes an edge, with a [`Port`] at each end and a message each way.
@@ -8,10 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use gaussmesh_graph::limits::MAX_PART_NUMBERS;
 use gaussmesh_graph::{Message, Part, Variable};
 use gaussmesh_proto::wire::graph::{Batch, GraphFrame, Port};
-use gaussmesh_proto::wire::{Datagram, Extension, Payload};
-use gaussmesh_proto::{ConnId, NodeId, Outbox, Time, codec};
+use gaussmesh_proto::{ConnId, NodeId, Outbox, Time};
 
-use crate::channel::{FalseAck, LatestValueChannel, Transmit};
+use super::batches::Batches;
+use crate::channel::FalseAck;
 
 /// The most entries in one frame of subscriptions or declarations.
 const ENTRIES_PER_FRAME: usize = 10_000;
@@ -50,17 +50,7 @@ pub(in crate::graph) struct Neighbour {
     pub(super) is_stale: bool,
     /// When the ports that are held may send again.
     hold_ends: Option<Time>,
-    channel: LatestValueChannel,
-    /// The ports whose message has changed, and those whose change awaits its acknowledgement.
-    queued: BTreeSet<Port>,
-    in_flight: BTreeSet<Port>,
-    /// Whether the last batch went on the stream. No other follows until it has arrived.
-    is_on_stream: bool,
-    /// The counts for [`Batch::after_frames`].
-    frames_sent: u64,
-    frames_received: u64,
-    /// The newest batch that has overtaken a frame.
-    early: Option<Box<Batch>>,
+    pub(super) batches: Batches,
 }
 
 impl Neighbour {
@@ -75,18 +65,12 @@ impl Neighbour {
             has_heard: false,
             is_stale: false,
             hold_ends: None,
-            channel: LatestValueChannel::default(),
-            queued: BTreeSet::new(),
-            in_flight: BTreeSet::new(),
-            is_on_stream: false,
-            frames_sent: 0,
-            frames_received: 0,
-            early: None,
+            batches: Batches::default(),
         }
     }
 
     pub(in crate::graph) fn round_trip_seconds(&self) -> Option<f64> {
-        self.channel.round_trip_seconds()
+        self.batches.channel.round_trip_seconds()
     }
 
     /// This end's port for the neighbour's `variable`, and what has been declared of that.
@@ -124,7 +108,7 @@ impl Neighbour {
             }
         }
         if !std::mem::replace(&mut self.has_told, true) && added.is_empty() {
-            self.send_frame(GraphFrame::Subscribe(Vec::new()), out);
+            self.batches.send_frame(self.conn, GraphFrame::Subscribe(Vec::new()), out);
         }
         // In this order the neighbour never sees a moment in which nothing is needed.
         self.send_in_frames(&added, GraphFrame::Subscribe, out);
@@ -170,47 +154,24 @@ impl Neighbour {
         Ok(())
     }
 
-    /// Counts a frame that batches wait for. Returns a batch that need wait no longer.
-    pub(super) fn count_frame(&mut self) -> Option<Batch> {
-        self.frames_received += 1;
-        self.early.take_if(|early| early.after_frames <= self.frames_received).map(|early| *early)
-    }
-
     /// Takes in a batch. Returns whether it had news.
     pub(super) fn on_batch(&mut self, now: Time, batch: Batch) -> Result<bool, FalseAck> {
-        if batch.after_frames > self.frames_received {
-            if self.early.as_ref().is_none_or(|early| early.sequence < batch.sequence) {
-                self.early = Some(Box::new(batch));
-            }
-            return Ok(false);
-        }
         let mut has_news = false;
-        if self.channel.receive(now, batch.sequence, batch.ack)? {
-            for (port, message) in batch.messages {
-                // The port is gone if this end has unsubscribed meanwhile.
-                if let Some(end) = self.ports.get_mut(&port.opposite()) {
-                    has_news |= end.incoming != message;
-                    end.incoming = message;
-                }
+        for (port, message) in self.batches.receive(now, batch)? {
+            // The port is gone if this end has unsubscribed meanwhile.
+            if let Some(end) = self.ports.get_mut(&port.opposite()) {
+                has_news |= end.incoming != message;
+                end.incoming = message;
             }
         }
         Ok(has_news)
-    }
-
-    pub(super) fn on_ack(&mut self, now: Time, ack: u64) -> Result<(), FalseAck> {
-        self.channel.acknowledge(now, ack)
-    }
-
-    /// Whether a batch with new messages may go out now.
-    pub(super) fn is_open(&self, now: Time) -> bool {
-        self.channel.is_open(now) && (self.channel.is_delivered() || !self.is_on_stream)
     }
 
     /// Puts a message, or with `None` its withdrawal, into the next batch.
     pub(super) fn queue(&mut self, port: Port, message: Option<Message>) {
         if let Some(end) = self.ports.get_mut(&port).filter(|end| end.sent != message) {
             end.sent = message;
-            self.queued.insert(port);
+            self.batches.queue(port);
         }
     }
 
@@ -235,53 +196,17 @@ impl Neighbour {
 
     /// Sends a batch or an acknowledgement, if one is due. Returns whether it was a batch.
     pub(super) fn transmit(&mut self, now: Time, out: &mut Outbox) -> bool {
-        if self.channel.is_delivered() {
-            self.in_flight.clear();
-            self.is_on_stream = false;
-        }
-        let is_news = !self.queued.is_empty() && self.is_open(now);
-        if is_news {
-            self.in_flight.append(&mut self.queued);
-        }
-        match self.channel.transmit(now, is_news) {
-            Some(Transmit::Update { sequence, ack }) => self.send_batch(sequence, ack, out),
-            Some(Transmit::Ack(ack)) => {
-                out.send(self.conn, Datagram::Ack(ack));
-                return false;
-            }
-            None => return false,
-        }
-        true
+        let sent = |port: &Port| Some((*port, self.ports.get(port)?.sent.clone()));
+        self.batches.transmit(now, self.conn, |ports| ports.iter().filter_map(sent).collect(), out)
     }
 
     /// Whether there is nothing to send, and everything sent has arrived.
     pub(super) fn is_quiet(&self) -> bool {
-        !self.is_stale
-            && !self.is_holding()
-            && self.queued.is_empty()
-            && self.channel.is_delivered()
+        !self.is_stale && !self.is_holding() && self.batches.is_delivered()
     }
 
     pub(super) fn deadline(&self) -> Time {
-        self.channel.deadline().min(self.hold_ends.unwrap_or(Time::NEVER))
-    }
-
-    fn send_batch(&mut self, sequence: u64, ack: u64, out: &mut Outbox) {
-        let sent = |port: &Port| Some((*port, self.ports.get(port)?.sent.clone()));
-        let messages = self.in_flight.iter().filter_map(sent).collect();
-        let batch = Box::new(Batch { sequence, ack, after_frames: self.frames_sent, messages });
-        let datagram = Payload::Extension(Extension::Batch(batch));
-        let is_large = codec::payload_size(&datagram) > codec::MAX_DATAGRAM_BYTES;
-        match datagram {
-            Payload::Extension(Extension::Batch(batch)) if is_large => {
-                // The stream repeats it by itself. Only its acknowledgement can be lost, and an
-                // empty batch asks for that again.
-                self.in_flight.clear();
-                self.is_on_stream = true;
-                self.send_frame(GraphFrame::Batch(*batch), out);
-            }
-            datagram => out.send(self.conn, datagram),
-        }
+        self.batches.channel.deadline().min(self.hold_ends.unwrap_or(Time::NEVER))
     }
 
     /// Both messages of an edge start over when its variable changes.
@@ -299,12 +224,7 @@ impl Neighbour {
     ) {
         entries
             .chunks(ENTRIES_PER_FRAME)
-            .for_each(|chunk| self.send_frame(frame(chunk.to_vec()), out));
-    }
-
-    fn send_frame(&mut self, frame: GraphFrame, out: &mut Outbox) {
-        self.frames_sent += 1;
-        out.send(self.conn, frame);
+            .for_each(|chunk| self.batches.send_frame(self.conn, frame(chunk.to_vec()), out));
     }
 }
 

@@ -17,7 +17,6 @@ use std::time::Duration;
 
 use gaussmesh_peers::{Backoff, BackoffPolicy};
 use gaussmesh_proto::Time;
-use gaussmesh_proto::wire::graph::Port;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
@@ -79,14 +78,14 @@ impl Observability {
     }
 
     pub(super) fn on_change(&mut self, now: Time, old: &Structure, new: &Structure) {
-        let anchored = anchored(new);
         let knows_of_any = self.has_undetermined_copy || !self.undetermined.is_empty();
-        if may_free_a_direction(old, new, &anchored)
-            || (knows_of_any && may_fix_a_direction(old, new))
-        {
+        let may_have_freed = !unanchored(weakened(old, new), new).is_empty();
+        if may_have_freed || (knows_of_any && may_fix_a_direction(old, new)) {
             self.need_sweep(now, new.version);
         }
-        self.undetermined.retain(|name| new.slot(name).is_some_and(|slot| !anchored[slot]));
+        let slots = self.undetermined.iter().filter_map(|name| new.slot(name)).collect();
+        self.undetermined =
+            unanchored(slots, new).into_iter().map(|slot| new.own[slot].0.clone()).collect();
     }
 
     /// Asks for a sweep if the messages determine a variable that the last one found undetermined.
@@ -150,29 +149,24 @@ impl Observability {
     }
 }
 
-/// For each slot, whether one of the node's own terms determines it alone.
-fn anchored(structure: &Structure) -> Vec<bool> {
-    let mut anchored = vec![false; structure.sizes.len()];
-    let priors = structure.terms.iter().filter(|term| term.factor.determines_its_variables());
-    priors.flat_map(|term| &term.slots).for_each(|slot| anchored[*slot] = true);
-    anchored
-}
-
-/// Whether `new` has lost a term or a user of `old` that held a variable which is not `anchored`.
-fn may_free_a_direction(old: &Structure, new: &Structure, anchored: &[bool]) -> bool {
-    let slots = old.slots_in(new);
-    let mut is_at_risk: Vec<bool> =
-        slots.iter().map(|slot| slot.is_some_and(|slot| !anchored[slot])).collect();
-    // The owner of a variable sees for itself that it has lost a user.
-    let mut has_lost_user = false;
-    for edge in old.edges.iter().filter(|edge| new.edge(edge.conn, edge.port).is_none()) {
-        match edge.port {
-            Port::Owner(_) => has_lost_user |= is_at_risk[edge.slot],
-            Port::User(_) => is_at_risk[edge.slot] = false,
+/// Those of the `slots` that no term of the node determines alone.
+fn unanchored(mut slots: BTreeSet<usize>, structure: &Structure) -> BTreeSet<usize> {
+    for Term { factor, slots: held, .. } in &structure.terms {
+        if held.iter().any(|slot| slots.contains(slot)) && factor.determines_its_variables() {
+            held.iter().for_each(|slot| _ = slots.remove(slot));
         }
     }
-    let is_risky = |term: &&Term| term.slots.iter().any(|slot| is_at_risk[*slot]);
-    has_lost_user || old.terms.iter().filter(is_risky).any(|term| !is_covered(term, new))
+    slots
+}
+
+/// The slots of `new` that have lost a term or a user since `old`. A copy that has gone is left to
+/// its owner, which sees that it has lost a user.
+fn weakened(old: &Structure, new: &Structure) -> BTreeSet<usize> {
+    let lost_edges = old.edges.iter().filter(|edge| new.edge(edge.conn, edge.port).is_none());
+    let lost_terms = old.terms.iter().filter(|term| !is_covered(term, new));
+    let lost = lost_edges.map(|edge| &edge.slot).chain(lost_terms.flat_map(|term| &term.slots));
+    let slots = old.slots_in(new);
+    lost.filter_map(|slot| slots[*slot]).collect()
 }
 
 /// Whether `new` has a term or an edge that `old` had nothing like.

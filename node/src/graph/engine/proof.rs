@@ -41,11 +41,12 @@ impl Engine {
             self.sweeps.start(Purpose::Check(self.checks.start_wave()), self.version);
         }
         if let Some(own) = self.sweeps.has_work().then(|| self.snapshot(now)).flatten() {
-            self.sweeps.advance(now, &own, &mut self.tasks, out);
+            self.sweeps.advance(&own, &mut self.tasks, out);
         }
         if let Some(returned) = self.sweeps.take_returned() {
             self.on_returned(now, returned);
         }
+        self.sweeps.forget_old(now);
     }
 
     pub(super) fn on_descended(

@@ -52,7 +52,8 @@ struct Gathered {
 pub(super) struct Share {
     pub(super) id: WaveId,
     pub(super) purpose: Purpose,
-    pub(super) joined: Time,
+    /// When it was first seen to be done.
+    pub(super) ended: Option<Time>,
     pub(super) own: Snapshot,
     /// By slot, once the way down has told.
     pub(super) undetermined: Option<Vec<bool>>,
@@ -71,7 +72,6 @@ pub(super) struct Share {
 impl Share {
     /// Joins a sweep, and probes every neighbour but the `parent`. `process` names own variables.
     pub(super) fn join(
-        now: Time,
         (id, purpose): (WaveId, Purpose),
         parent: Option<ConnId>,
         own: Snapshot,
@@ -102,7 +102,7 @@ impl Share {
         Self {
             id,
             purpose,
-            joined: now,
+            ended: None,
             undetermined: None,
             parent,
             children: Vec::new(),

@@ -19,7 +19,7 @@ use crate::graph::api::Estimate;
 const MAX_SWEEPS: usize = 256;
 /// The most steps that may wait for a solve.
 const MAX_INBOX: usize = 1 << 16;
-/// How long after it came a check's accuracy is worked to.
+/// How long a sweep that has ended is remembered, and its accuracy worked to.
 const MEMORY: Duration = Duration::from_secs(30);
 
 /// How one of this node's own sweeps has ended.
@@ -79,10 +79,14 @@ impl Sweeps {
         !self.inbox.is_empty() || self.in_progress().next().is_some()
     }
 
+    /// Forgets the sweeps that ended long ago, since each holds on to a solution.
+    pub(super) fn forget_old(&mut self, now: Time) {
+        self.shares.retain_mut(|it| !it.is_done() || now < *it.ended.get_or_insert(now) + MEMORY);
+    }
+
     /// The finest accuracy that a check has lately asked for.
-    pub(super) fn accuracy(&self, now: Time) -> f64 {
-        let current = self.shares.iter().filter(|it| !it.is_done() || now < it.joined + MEMORY);
-        let asked = current.filter_map(|it| {
+    pub(super) fn accuracy(&self) -> f64 {
+        let asked = self.shares.iter().filter_map(|it| {
             if let Purpose::Check(accuracy) = it.purpose { Some(accuracy) } else { None }
         });
         asked.fold(f64::INFINITY, f64::min)
@@ -128,13 +132,7 @@ impl Sweeps {
     }
 
     /// Acts on the steps that have come, as far as the node's `own` solution is recent enough.
-    pub(super) fn advance(
-        &mut self,
-        now: Time,
-        own: &Snapshot,
-        tasks: &mut Tasks,
-        out: &mut Outbox,
-    ) {
+    pub(super) fn advance(&mut self, own: &Snapshot, tasks: &mut Tasks, out: &mut Outbox) {
         let version = own.solved.structure().version;
         while self.inbox.front().is_some_and(|arrival| arrival.version <= version) {
             let Some(Arrival { id, from, step, .. }) = self.inbox.pop_front() else { break };
@@ -146,7 +144,6 @@ impl Sweeps {
                     continue;
                 }
                 self.shares.push(Share::join(
-                    now,
                     (id, purpose),
                     from,
                     own.clone(),
