@@ -22,6 +22,19 @@
  * @property {string} address
  * @property {number} updates_sent
  * @property {number} since_seconds
+ * @property {"graph"} [engine] A field node has none.
+ * @property {?Graph} [graph] Of a graph node that is connected and has reported.
+ */
+
+/**
+ * @typedef {object} Graph
+ * @property {string} algorithm
+ * @property {number} variables
+ * @property {number} undetermined_variables
+ * @property {number} factors
+ * @property {number} waiting_factors
+ * @property {Record<string, ?number[]>} estimates The first variables.
+ * @property {Record<string, string>} waiting The first waiting factors, with their reasons.
  */
 
 /**

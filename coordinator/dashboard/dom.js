@@ -34,3 +34,13 @@ export function svg(tag, attributes, ...children) {
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
+
+/**
+ * Fills a description list, and leaves its unchanged text alone.
+ * @param {Element} list @param {string[][]} pairs Each a term and its description.
+ */
+export function setTerms(list, pairs) {
+  const texts = pairs.flat();
+  while (list.children.length > texts.length) list.lastElementChild?.remove();
+  texts.forEach((text, i) => setText(list.children[i] ?? list.appendChild(html(i % 2 ? "dd" : "dt", "")), text));
+}

@@ -42,6 +42,13 @@ export const whole = (value) => Math.round(value).toLocaleString("en");
 /** @param {number} count @param {string} noun */
 export const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
+/**
+ * Such as "3 factors (1 waiting)".
+ * @param {number} count @param {string} noun @param {number} some @param {string} trouble
+ */
+export const tally = (count, noun, some, trouble) =>
+  plural(count, noun) + (some ? ` (${whole(some)} ${trouble})` : "");
+
 /** @param {number} rate */
 export function byteRate(rate) {
   if (rate < 1e3) return `${Math.round(rate)} B/s`;

@@ -1,10 +1,10 @@
-// The seven ways a node is shown. Each has its own shape, so that none depends on colour.
+// The ways a node is shown. Each has its own shape, so that none depends on colour.
 
 import { svg } from "./dom.js";
 
 /**
  * @typedef {import("./api.js").Member} Member
- * @typedef {import("./api.js").State | "flagged"} Kind
+ * @typedef {import("./api.js").State | "flagged" | "undetermined" | "waiting"} Kind
  */
 
 /**
@@ -15,6 +15,7 @@ import { svg } from "./dom.js";
  * @property {number} weight The width of that stroke.
  * @property {number} urgency Above zero if an operator should look.
  * @property {string} meaning
+ * @property {"field" | "graph"} [engine] If only the nodes of one engine can be of this kind.
  */
 
 /** @param {number} r */
@@ -33,11 +34,20 @@ export const LOOKS = {
     meaning: "Its messages are still moving.",
   },
   unanchored: {
-    body: "", mark: "M-8-8H8V8H-8z", weight: 3, urgency: 1,
+    body: "", mark: "M-8-8H8V8H-8z", weight: 3, urgency: 1, engine: "field",
     meaning: "No node that it can reach has a reading, so it has no estimate.",
   },
+  undetermined: {
+    body: "", mark: `${circle(11)}M-3.5-3a3.5 3.5 0 1 1 5 3.2Q0 1 0 2.2M0 6.3v.1`,
+    weight: 2.4, urgency: 1, engine: "graph",
+    meaning: "The active factors do not determine all of its variables.",
+  },
+  waiting: {
+    body: "", mark: "M-8-10H8L-8 10H8z", weight: 3, urgency: 2, engine: "graph",
+    meaning: "Some of its factors wait, and are no part of the solution.",
+  },
   flagged: {
-    body: TRIANGLE, mark: TRIANGLE, weight: 3, urgency: 2,
+    body: TRIANGLE, mark: TRIANGLE, weight: 3, urgency: 2, engine: "field",
     meaning: "Its reading is treated as an outlier. Check the sensor.",
   },
   diverged: {
@@ -56,14 +66,28 @@ export const LOOKS = {
 
 export const KINDS = /** @type {Kind[]} */ (Object.keys(LOOKS));
 
-/** @param {Member} node @returns {Kind} */
-export const kindOf = (node) => (node.flagged && node.state !== "diverged" ? "flagged" : node.state);
+/** @param {Member} node */
+export const isGraph = (node) => node.engine === "graph";
+
+/**
+ * A waiting factor outranks an undetermined variable, since it is the usual cause.
+ * @param {Member} node @returns {Kind}
+ */
+export function kindOf(node) {
+  if (node.state === "diverged") return node.state;
+  if (!isGraph(node)) return node.flagged ? "flagged" : node.state;
+  if (node.graph?.waiting_factors) return "waiting";
+  return node.graph?.undetermined_variables || node.state === "unanchored" ? "undetermined" : node.state;
+}
 
 /** @param {Member} node */
 export const isLive = (node) => node.state !== "left" && node.state !== "failed";
 
 /** @param {Member} node */
-export const stateText = (node) => (node.flagged ? `${node.state}, flagged` : node.state);
+export function stateText(node) {
+  if (isGraph(node)) return kindOf(node);
+  return node.flagged ? `${node.state}, flagged` : node.state;
+}
 
 /**
  * The kind's shape as an element.

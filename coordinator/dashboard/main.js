@@ -51,6 +51,7 @@ function show() {
   /** @type {import("./mesh.js").Filter} */
   const filter = (node) =>
     (onlyKind === null || node.kind === onlyKind) && node.id.toLowerCase().includes(wanted);
+  document.body.classList.toggle("with-graph", mesh.engines.graph);
   showSummary(mesh, onlyKind);
   showDetail(mesh, selected);
   showList(mesh, filter, selected);

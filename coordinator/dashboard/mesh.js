@@ -1,6 +1,6 @@
 // One answer of the coordinator, indexed for the map and the panels.
 
-import { kindOf } from "./kinds.js";
+import { isGraph, kindOf } from "./kinds.js";
 import { colourOf, fitScale } from "./scale.js";
 
 /**
@@ -16,7 +16,8 @@ export function indexMesh({ nodes: members, settings, events, uptime_seconds: no
   const nodes = members.map((node) =>
     Object.assign(node, { kind: kindOf(node), colour: colourOf(scale, node.estimate) }));
   const index = new Map(nodes.map((node, i) => [node.id, i]));
-  return { nodes, index, scale, settings, events, now, ...findLinks(nodes, index, scale) };
+  const engines = { field: !nodes.every(isGraph) || nodes.length === 0, graph: nodes.some(isGraph) };
+  return { nodes, index, scale, engines, settings, events, now, ...findLinks(nodes, index, scale) };
 }
 
 /**

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from http.client import HTTPConnection
 from pathlib import Path
 
-from mock_server import ROOT
+from mock_server import ROOT, Json
 from page import eventually
 
 PROGRAM = ROOT / "target/debug/gaussmesh"
@@ -54,6 +54,11 @@ class Site:
 
     def node(self, coordinator: Daemon, name: str, *args: str) -> Daemon:
         return self.start("node", f"--id={name}", f"--coordinator={coordinator.listen}", *args)
+
+    def graph_node(self, coordinator: Daemon, name: str, part: Json, *args: str) -> Daemon:
+        model = self.directory / f"{len(self.processes)}.json"
+        model.write_text(json.dumps(part))
+        return self.node(coordinator, name, f"--model={model}", *args)
 
     def close(self) -> None:
         for process in self.processes:

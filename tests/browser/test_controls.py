@@ -76,7 +76,7 @@ def test_each_kind_has_a_shape_of_its_own(page: Page, mock: Mock) -> None:
     shapes = page.run(
         "return [...document.querySelectorAll('#counts svg')].map((glyph) => glyph.innerHTML)"
     )
-    assert len(set(shapes)) == 7
+    assert len(set(shapes)) == len(shapes) == 9
 
 
 def test_a_large_mesh_is_painted_anew_after_a_move(page: Page, mock: Mock) -> None:

@@ -2,7 +2,8 @@
 
 import { byId, html, setText } from "../dom.js";
 import { brief, measure, plural, roundStep, tick } from "../format.js";
-import { isLive, stateText } from "../kinds.js";
+import { isGraph, isLive, stateText } from "../kinds.js";
+import { modelSize } from "../panels/model.js";
 import { PALETTE } from "../scale.js";
 
 /** @typedef {import("./layout.js").Layout} Layout */
@@ -10,11 +11,12 @@ import { PALETTE } from "../scale.js";
 const RULER_PIXELS = 80;
 
 /** @param {import("../mesh.js").Mesh} mesh @param {Layout} layout */
-export function showKey({ nodes, scale, settings }, { loose }) {
+export function showKey({ nodes, scale, engines, settings }, { loose }) {
   byId("empty").hidden = nodes.length > 0;
   byId("key").hidden = nodes.length === 0;
   byId("no-radius").hidden = settings.radius !== null;
   setText(byId("placement"), loose ? `${plural(loose, "node")} placed by links, not by position` : "");
+  byId("graph-legend").hidden = !engines.graph;
   byId("legend").hidden = scale === null;
   if (scale === null) return;
   byId("legend-ramp").style.background = `linear-gradient(to right, ${PALETTE})`;
@@ -37,11 +39,13 @@ export function showTooltip({ mesh, pixels, camera, radius }, i) {
   tooltip.hidden = i === undefined;
   if (i === undefined) return;
   const [node, { x, y }, gap] = [mesh.nodes[i], pixels[i], radius + 12];
-  const values = `estimate ${measure(node.estimate)} · reading ${measure(node.reading)}`;
+  const values = isGraph(node)
+    ? modelSize(node.graph ? [node.graph] : [])
+    : [`estimate ${measure(node.estimate)}`, `reading ${measure(node.reading)}`];
   tooltip.replaceChildren(
     html("b", "", node.id),
     html("span", "quiet", stateText(node)),
-    isLive(node) ? values : "",
+    isLive(node) ? values.join(" · ") : "",
   );
   const { offsetWidth: width, offsetHeight: height } = tooltip;
   const left = Math.max(4, Math.min(camera.width - width - 4, x - width / 2));

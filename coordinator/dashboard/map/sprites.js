@@ -1,6 +1,6 @@
 // The theme's colours, and nodes' shapes as small bitmaps: copying one is cheaper than a path.
 
-import { KINDS, LOOKS } from "../kinds.js";
+import { KINDS, LOOKS, isGraph } from "../kinds.js";
 
 /** How far a shape reaches, in radii. */
 const REACH = 1.6;
@@ -10,14 +10,14 @@ const REACH = 1.6;
 /** Valid until the theme or the screen's density changes. */
 export function createSprites() {
   const style = getComputedStyle(document.body);
-  const names = [...KINDS, "card", "text", "quiet", "outline", "accent"];
+  const names = [...KINDS, "card", "text", "quiet", "outline", "accent", "graph"];
   const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   const density = devicePixelRatio;
   /** @type {Map<string, {image: HTMLCanvasElement, size: number}>} */
   const cache = new Map();
 
-  /** @param {import("../mesh.js").MeshNode} node @param {number} radius */
-  function render({ kind, colour }, radius) {
+  /** @param {import("../kinds.js").Kind} kind @param {?string} colour @param {number} radius */
+  function render(kind, colour, radius) {
     const canvas = document.createElement("canvas");
     const half = Math.ceil(REACH * radius * density);
     canvas.width = canvas.height = 2 * half;
@@ -45,9 +45,10 @@ export function createSprites() {
     font: `500 11.5px ${style.fontFamily}`,
     /** @param {import("../mesh.js").MeshNode} node @param {number} radius In whole pixels. */
     of(node, radius) {
-      const key = `${node.kind} ${node.colour} ${radius}`;
+      const colour = isGraph(node) ? colours.graph : node.colour;
+      const key = `${node.kind} ${colour} ${radius}`;
       let sprite = cache.get(key);
-      if (!sprite) cache.set(key, (sprite = render(node, radius)));
+      if (!sprite) cache.set(key, (sprite = render(node.kind, colour, radius)));
       return sprite;
     },
   };

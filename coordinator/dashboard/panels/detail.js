@@ -1,12 +1,13 @@
-// The selected node: its state, its reading against its estimate over time, and its figures.
+// The selected node: its state, its figures, and its model or its reading and estimate over time.
 
 import { getNodeHistory } from "../api.js";
-import { byId, html, setText } from "../dom.js";
+import { byId, setTerms, setText } from "../dom.js";
 import { brief, duration, whole } from "../format.js";
-import { LOOKS, glyph, isLive, stateText } from "../kinds.js";
+import { LOOKS, glyph, isGraph, isLive, stateText } from "../kinds.js";
 import { findNode } from "../mesh.js";
 import { linearAxis } from "./axes.js";
 import { createChart } from "./chart.js";
+import { showModel } from "./model.js";
 
 /**
  * @typedef {import("../api.js").NodePoint} NodePoint
@@ -52,6 +53,9 @@ export function createDetail(onClose) {
     if (mesh.now === past.now) return;
     past.now = mesh.now;
     describe(node, mesh.now);
+    showModel(node.graph ?? null);
+    byId("node-chart").hidden = isGraph(node);
+    if (isGraph(node)) return;
     draw(node);
     if (isLive(node) && !past.isLoading) load(node);
   };
@@ -64,17 +68,17 @@ function describe(node, now) {
   byId("detail-state").replaceChildren(glyph(node.kind), stateText(node));
   const isInterpolated = node.reading === null && node.estimate !== null && node.kind !== "diverged";
   const meaning = isInterpolated ? "It has no reading, and is interpolated." : LOOKS[node.kind].meaning;
-  setText(byId("detail-meaning"), meaning);
+  const engine = node.graph ? `Graph node, ${node.graph.algorithm}. ` : "Graph node. ";
+  setText(byId("detail-meaning"), isGraph(node) ? engine + meaning : meaning);
   const facts = [
     ["Position", positionText(node.position)],
     ["Links", whole(node.neighbours.length)],
     ["Address", node.address],
     ["Updates", isLive(node) ? whole(node.updates_sent) : "–"],
     [isLive(node) ? "Joined" : "Gone", `${duration(now - node.since_seconds)} ago`],
-    ["Residual", brief(node.residual, 2)],
-  ].flat();
-  const cells = byId("detail-facts");
-  facts.forEach((text, i) => setText(cells.children[i] ?? cells.appendChild(html(i % 2 ? "dd" : "dt", "")), text));
+    [isGraph(node) ? "Last step" : "Residual", brief(node.residual, 2)],
+  ];
+  setTerms(byId("detail-facts"), facts);
 }
 
 /** @param {MeshNode["position"]} at */

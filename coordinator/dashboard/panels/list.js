@@ -1,8 +1,8 @@
 // The node list, those in trouble first. Only the rows in view exist, so its length costs little.
 
 import { byId, html, setText } from "../dom.js";
-import { measure } from "../format.js";
-import { LOOKS, glyph } from "../kinds.js";
+import { measure, plural } from "../format.js";
+import { LOOKS, glyph, isGraph } from "../kinds.js";
 
 /** @typedef {import("../mesh.js").MeshNode} MeshNode */
 
@@ -69,6 +69,8 @@ export function createList(onSelect) {
     const isNewChoice = id !== selected;
     [nodes, selected] = [mesh.nodes.filter(filter).sort(byUrgency), id];
     rows.style.height = `${nodes.length * ROW_PIXELS}px`;
+    setText(byId("reading-heading"), mesh.engines.field ? "Reading" : "");
+    setText(byId("estimate-heading"), mesh.engines.field ? "Estimate" : "Model");
     setText(byId("no-match"), nodes.length ? "" : mesh.nodes.length ? "No node matches." : "None yet.");
     if (isNewChoice && selectedRow() >= 0) {
       const top = selectedRow() * ROW_PIXELS;
@@ -93,9 +95,20 @@ function fillRow(row, node, place, count) {
   row.style.top = `${place * ROW_PIXELS}px`;
   row.setAttribute("aria-posinset", `${place + 1}`);
   row.setAttribute("aria-setsize", `${count}`);
-  const look = `${node.kind} ${node.colour}`;
-  if (row.dataset.look !== look) row.children[0].replaceWith(glyph(node.kind, node.colour));
+  const fill = isGraph(node) ? "var(--graph)" : node.colour;
+  const look = `${node.kind} ${fill}`;
+  if (row.dataset.look !== look) row.children[0].replaceWith(glyph(node.kind, fill));
   row.dataset.look = look;
-  [node.id, node.kind, measure(node.reading), measure(node.estimate)]
-    .forEach((text, i) => setText(row.children[i + 1], text));
+  const values = isGraph(node) ? ["", modelText(node)] : [measure(node.reading), measure(node.estimate)];
+  [node.id, node.kind, ...values].forEach((text, i) => setText(row.children[i + 1], text));
+}
+
+/**
+ * What a graph node has in place of a reading and an estimate: the count behind its kind.
+ * @param {MeshNode} node
+ */
+function modelText({ kind, graph }) {
+  if (!graph) return "graph node";
+  if (kind === "waiting") return plural(graph.waiting_factors, "factor");
+  return plural(kind === "undetermined" ? graph.undetermined_variables : graph.variables, "variable");
 }

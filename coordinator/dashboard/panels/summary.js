@@ -3,6 +3,7 @@
 import { byId, html, setText } from "../dom.js";
 import { brief, duration, plural, whole } from "../format.js";
 import { KINDS, LOOKS, glyph, isLive } from "../kinds.js";
+import { modelSize } from "./model.js";
 
 /**
  * @typedef {import("../kinds.js").Kind} Kind
@@ -15,6 +16,7 @@ export function createSummary(onPick) {
     const figure = html("b", "", "–");
     const button = html("button", "none", glyph(kind), figure, html("span", "quiet", kind));
     button.dataset.kind = kind;
+    button.hidden = LOOKS[kind].engine === "graph";
     button.title = LOOKS[kind].meaning;
     button.addEventListener("click", () => onPick(kind));
     byId("counts").append(button);
@@ -25,11 +27,15 @@ export function createSummary(onPick) {
   return (mesh, picked) => {
     for (const { kind, button, figure } of tiles) {
       const count = mesh.nodes.filter((node) => node.kind === kind).length;
+      const { engine } = LOOKS[kind];
+      // A filter that is in force stays, so that it can be lifted.
+      button.hidden = engine !== undefined && !mesh.engines[engine] && kind !== picked;
       setText(figure, whole(count));
       button.classList.toggle("none", count === 0);
       button.setAttribute("aria-pressed", `${kind === picked}`);
     }
     showVerdict(mesh);
+    showModelTotals(mesh);
     showSettings(mesh);
   };
 }
@@ -49,8 +55,17 @@ function showVerdict({ nodes, links }) {
 }
 
 /** @param {Mesh} mesh */
-function showSettings({ settings: { algorithm, tolerance, radius, coupling }, now }) {
+function showModelTotals({ nodes }) {
+  const graphs = nodes.flatMap((node) => node.graph ?? []);
+  byId("model-totals").hidden = graphs.length === 0;
+  modelSize(graphs).forEach((text, i) => setText(byId("model-totals").children[i], text));
+}
+
+/** @param {Mesh} mesh */
+function showSettings({ nodes, engines, settings: { algorithm, tolerance, radius, coupling }, now }) {
+  // The coordinator's algorithm is for its field; graph nodes choose their own.
+  const algorithms = engines.field ? [algorithm] : new Set(nodes.flatMap((node) => node.graph?.algorithm ?? []));
   const rule = radius === null ? [] : [`radius ${brief(radius)}`, `coupling ${brief(coupling)}`];
-  const parts = [algorithm, `tolerance ${brief(tolerance)}`, ...rule, `up ${duration(now)}`];
+  const parts = [...algorithms, `tolerance ${brief(tolerance)}`, ...rule, `up ${duration(now)}`];
   setText(byId("settings"), parts.join(" · "));
 }

@@ -46,6 +46,7 @@ const FILES: &[(&str, &str)] = embed![
     "panels/detail.js",
     "panels/events.js",
     "panels/list.js",
+    "panels/model.js",
     "panels/summary.js",
     "panels/trends.js",
     "scale.js",
