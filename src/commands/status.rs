@@ -1,11 +1,13 @@
 //! `gaussmesh status`.
 
+mod cluster;
+mod graph;
+
 use std::fmt::Write as _;
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use clap::Args;
-use gaussmesh_coordinator::{Cluster, MemberState};
 use gaussmesh_node::{Status, job};
 use serde::Deserialize;
 
@@ -14,6 +16,8 @@ use crate::exit::Exit;
 use crate::parse;
 use crate::table::{Table, decimal};
 
+/// The most variables, and the most waiting factors, that a page lists.
+const MAX_ROWS: usize = 10;
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
 #[derive(Args)]
@@ -53,54 +57,33 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
 
 fn page(client: &Client, json: bool) -> Result<String, Exit> {
     let (page, body) = match client.find("/v1/cluster")? {
-        Some(body) => (serde_json::from_str(&body).map(|cluster| of_cluster(&cluster)), body),
-        None => client.get("/v1/status").map(|body| {
-            let of_worker = |_| serde_json::from_str(&body).map(|worker| of_worker(&worker));
-            (serde_json::from_str(&body).map(|node| of_node(&node)).or_else(of_worker), body)
-        })?,
+        Some(body) => (cluster::describe(&body), body),
+        None => {
+            let body = client.get("/v1/status")?;
+            let page = match serde_json::from_str::<gaussmesh_node::graph::Status>(&body) {
+                Ok(_) if json => return Ok(body),
+                Ok(status) => serde_json::from_str(&client.get("/v1/variables")?)
+                    .map(|variables| graph::describe(&status, &variables)),
+                Err(_) => serde_json::from_str(&body)
+                    .map(|node| of_node(&node))
+                    .or_else(|_| serde_json::from_str(&body).map(|worker| of_worker(&worker))),
+            };
+            (page, body)
+        }
     };
     page.map(|page| if json { body } else { page }).map_err(|_| client.not_a_daemon())
 }
 
-fn of_cluster(cluster: &Cluster) -> String {
-    let mut table = Table::new(&[
-        "NODE",
-        "STATE",
-        ">ESTIMATE",
-        ">READING",
-        ">LINKS",
-        ">UPDATES",
-        ">FOR",
-        "ADDRESS",
-    ]);
-    for node in &cluster.nodes {
-        let age =
-            Duration::try_from_secs_f64((cluster.uptime_seconds - node.since_seconds).floor())
-                .unwrap_or_default();
-        table.row([
-            node.id.to_string(),
-            format!("{}{}", node.state, if node.flagged { ", flagged" } else { "" }),
-            decimal(node.estimate),
-            decimal(node.reading),
-            node.neighbours.len().to_string(),
-            node.updates_sent.to_string(),
-            humantime::format_duration(age)
-                .to_string()
-                .split(' ')
-                .next()
-                .unwrap_or_default()
-                .to_owned(),
-            node.address.to_string(),
-        ]);
+/// A table without its last line break, and a note of the `omitted` rows.
+fn abridged(table: &Table, omitted: u64) -> String {
+    match omitted {
+        0 => table.to_string().trim_end().into(),
+        _ => format!("{table}and {omitted} more"),
     }
-    let counts = MemberState::all().filter_map(|state| {
-        let count = cluster.nodes.iter().filter(|node| node.state == state).count();
-        (count > 0).then(|| format!("{count} {state}"))
-    });
-    match counts.collect::<Vec<_>>().join(", ") {
-        none if none.is_empty() => "No node has registered.".into(),
-        counts => format!("{table}\n{counts}"),
-    }
+}
+
+fn milliseconds(seconds: Option<f64>) -> String {
+    seconds.map_or("-".into(), |seconds| format!("{:.1} ms", 1e3 * seconds))
 }
 
 /// The body of `GET /v1/status`.
@@ -143,14 +126,11 @@ fn of_node(Node { status, source, publisher }: &Node) -> String {
     }
     let mut table = Table::new(&["PEER", ">WEIGHT", ">OFFSET", ">ROUND TRIP", "LINK"]);
     for link in &status.neighbours {
-        let round_trip = link
-            .round_trip_seconds
-            .map_or("-".into(), |seconds| format!("{:.1} ms", 1e3 * seconds));
         table.row([
             link.id.to_string(),
             decimal(Some(link.weight)),
             decimal(Some(link.offset)),
-            round_trip,
+            milliseconds(link.round_trip_seconds),
             "up".into(),
         ]);
     }

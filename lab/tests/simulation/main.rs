@@ -1,6 +1,7 @@
 //! The daemons' logic on the simulated network.
 
 mod faults;
+mod graph_cluster;
 mod jobs;
 mod membership;
 mod solving;
