@@ -2,8 +2,12 @@
 
 mod faults;
 mod graph_cluster;
+mod graph_faults;
+mod graph_solving;
+mod graph_world;
 mod jobs;
 mod membership;
+mod schedule;
 mod solving;
 mod stiff;
 mod world;
