@@ -13,6 +13,7 @@ mod dashboard;
 mod experiment;
 mod feeds;
 mod field;
+mod graph_cluster;
 mod guards;
 mod infer;
 mod job;
