@@ -49,7 +49,7 @@ pub(crate) fn huber(text: &str) -> Result<Loss, String> {
 /// A length of time above zero, and short enough to be added to any clock.
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     const YEARS: u32 = 100;
-    match humantime::parse_duration(text.trim()) {
+    match gaussmesh_proto::parse_duration(text.trim()) {
         Err(_) => Err(format!("{text:?} is not a duration; give a unit, as in 500ms, 10s or 5m")),
         Ok(Duration::ZERO) => Err("it must be longer than zero".into()),
         Ok(duration) if duration > YEARS * Duration::from_secs(366 * 86_400) => {

@@ -10,6 +10,7 @@
 mod address;
 pub mod codec;
 mod compat;
+mod duration;
 mod failure_detector;
 #[cfg(feature = "io")]
 pub mod http;
@@ -31,6 +32,7 @@ pub mod wire;
 
 pub use address::Address;
 pub use compat::{Beat, Pulse};
+pub use duration::parse_duration;
 pub use failure_detector::{FailureDetector, Liveness};
 pub use impairment::{Channel, Conditions};
 #[cfg(feature = "io")]

@@ -124,7 +124,7 @@ impl Item {
     }
 
     pub(super) fn duration(&self) -> Result<Duration, String> {
-        match humantime::parse_duration(self.to_string().trim()) {
+        match gaussmesh_proto::parse_duration(self.to_string().trim()) {
             Ok(duration) if duration <= LONGEST_TIME => Ok(duration),
             Ok(_) => Err("it must be at most 24h".into()),
             Err(_) => Err(self.mismatch("a time with a unit, such as \"500ms\" or \"10s\"")),

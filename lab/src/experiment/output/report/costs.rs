@@ -55,7 +55,7 @@ impl Abscissa {
 }
 
 fn magnitude(text: &str) -> Option<f64> {
-    let seconds = || humantime::parse_duration(text).ok().map(|time| time.as_secs_f64());
+    let seconds = || gaussmesh_proto::parse_duration(text).ok().map(|time| time.as_secs_f64());
     text.parse().ok().or_else(seconds).filter(|number| (0.0..f64::INFINITY).contains(number))
 }
 
