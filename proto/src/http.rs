@@ -1,13 +1,16 @@
 //! The HTTP server of both daemons: bounded connections, guards, and errors as JSON.
 
+mod body;
 mod guard;
 pub mod metrics;
 
+use std::borrow::Cow;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::DefaultBodyLimit;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Json, Response};
 use axum::routing::get;
@@ -77,15 +80,19 @@ pub struct Refusal {
     #[serde(skip)]
     status: StatusCode,
     error: String,
-    code: &'static str,
+    code: Cow<'static, str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     place: Option<String>,
 }
 
 impl Refusal {
     /// Programs match on `code`, so it is in snake_case and never changes. `cause` is for people.
-    pub fn new(status: StatusCode, code: &'static str, cause: impl ToString) -> Self {
-        Self { status, error: cause.to_string(), code, place: None }
+    pub fn new(
+        status: StatusCode,
+        code: impl Into<Cow<'static, str>>,
+        cause: impl ToString,
+    ) -> Self {
+        Self { status, error: cause.to_string(), code: code.into(), place: None }
     }
 
     /// Names the part of the request that is at fault.
@@ -120,6 +127,16 @@ pub struct Options {
 ///
 /// Serve it from the thread that runs the daemon's loop: an answer then shows that loop alive.
 pub async fn serve(options: Options, routes: Router) -> Result<SocketAddr, StartError> {
+    serve_large(options, routes, body::SMALL_BYTES).await
+}
+
+/// Like [`serve`], but a write's body may have `max_body_bytes`. So may all large bodies together:
+/// further ones wait until a route has dropped its own.
+pub async fn serve_large(
+    options: Options,
+    routes: Router,
+    max_body_bytes: u32,
+) -> Result<SocketAddr, StartError> {
     let failed = |error| StartError::Bind("TCP", options.listen, error);
     let listener = TcpListener::bind(options.listen).await.map_err(failed)?;
     let address = listener.local_addr().map_err(failed)?;
@@ -132,7 +149,10 @@ pub async fn serve(options: Options, routes: Router) -> Result<SocketAddr, Start
                 "this route takes only the methods in the Allow header".into(),
             )
         });
-    tokio::spawn(accept(listener, routes, Arc::new(Guard::new(options))));
+    let is_large = max_body_bytes > body::SMALL_BYTES;
+    // The guard has the limit.
+    let routes = if is_large { routes.layer(DefaultBodyLimit::disable()) } else { routes };
+    tokio::spawn(accept(listener, routes, Arc::new(Guard::new(options, max_body_bytes))));
     Ok(address)
 }
 

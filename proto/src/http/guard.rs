@@ -15,9 +15,9 @@ use axum::response::{IntoResponse, Response};
 use hyper::body::Incoming;
 use ring::digest::{Digest, SHA256, digest};
 
-use super::{Options, Problem, READ_TIMEOUT};
+use super::body::BodyReader;
+use super::{Options, Problem};
 
-const MAX_BODY_BYTES: usize = 16 * 1024;
 /// From one client address.
 const MAX_REQUESTS_PER_SECOND: u32 = 2000;
 /// Client addresses in one second.
@@ -69,13 +69,15 @@ pub(super) struct Guard {
     on_loopback: bool,
     token: Option<Token>,
     rate: Mutex<RateLimit>,
+    bodies: BodyReader,
 }
 
 impl Guard {
-    pub(super) fn new(options: Options) -> Self {
+    pub(super) fn new(options: Options, max_body_bytes: u32) -> Self {
         Self {
             on_loopback: options.listen.ip().to_canonical().is_loopback(),
             token: options.token,
+            bodies: BodyReader::new(max_body_bytes),
             rate: Mutex::new(RateLimit { since: Instant::now(), counts: HashMap::new() }),
         }
     }
@@ -102,10 +104,10 @@ impl Guard {
             if !head.method.is_safe() {
                 self.check_writer(&head.headers)?;
             }
-            read_body(body).await
+            self.bodies.read(body, !head.method.is_safe()).await
         };
         match screened.await {
-            Ok(body) => Ok(Request::from_parts(head, body)),
+            Ok(body) => Ok(Request::from_parts(head, body.into())),
             Err(problem) => Err(Box::new(match problem.0 {
                 StatusCode::UNAUTHORIZED => {
                     ([(WWW_AUTHENTICATE, "Bearer")], problem).into_response()
@@ -166,23 +168,6 @@ fn names_loopback(host: &str) -> bool {
         name.eq_ignore_ascii_case("localhost")
             || name.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback())
     })
-}
-
-async fn read_body(body: Incoming) -> Result<Body, Problem> {
-    let too_large = || {
-        Problem(StatusCode::PAYLOAD_TOO_LARGE, format!("a body may have {MAX_BODY_BYTES} bytes"))
-    };
-    if hyper::body::Body::size_hint(&body).lower() > MAX_BODY_BYTES as u64 {
-        return Err(too_large());
-    }
-    match tokio::time::timeout(READ_TIMEOUT, axum::body::to_bytes(Body::new(body), MAX_BODY_BYTES))
-        .await
-    {
-        Ok(bytes) => bytes.map(Body::from).map_err(|_| too_large()),
-        Err(_) => {
-            Err(Problem(StatusCode::REQUEST_TIMEOUT, "the body did not arrive in time".into()))
-        }
-    }
 }
 
 #[cfg(test)]

@@ -44,8 +44,23 @@ impl Page {
     ) {
         self.declare(name, "gauge", help);
         for (text, value) in samples {
-            let text = text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n");
+            let text = escape(text);
             let _ = writeln!(self.text, "gaussmesh_{name}{{{label}=\"{text}\"}} {value:?}");
+        }
+    }
+
+    /// Adds a gauge with a sample for each number of some vectors, by `label` and by `index`.
+    pub fn vector_gauges<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &str,
+        samples: impl IntoIterator<Item = (&'a str, usize, f64)>,
+    ) {
+        self.declare(name, "gauge", help);
+        for (text, index, value) in samples {
+            let labels = format!("{label}=\"{}\",index=\"{index}\"", escape(text));
+            let _ = writeln!(self.text, "gaussmesh_{name}{{{labels}}} {value:?}");
         }
     }
 
@@ -71,6 +86,11 @@ impl Page {
         let _ =
             writeln!(self.text, "# HELP gaussmesh_{name} {help}\n# TYPE gaussmesh_{name} {kind}");
     }
+}
+
+/// A user's text as the value of a label.
+fn escape(text: &str) -> String {
+    text.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
 }
 
 impl IntoResponse for Page {
