@@ -1,6 +1,9 @@
 //! A daemon's state directory: one locked, versioned, checksummed file, replaced atomically.
 //!
-//! The file is JSON under a [`Seal`].
+//! The file is JSON under a [`Seal`]. A state that is too large to rewrite at each change goes in a
+//! [`Journal`] instead.
+
+mod journal;
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Write};
@@ -12,6 +15,7 @@ use serde::de::DeserializeOwned;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
+pub use self::journal::Journal;
 pub use crate::compat::Thrift;
 use crate::seal::{Seal, Unreadable};
 use crate::time::Time;
@@ -59,13 +63,7 @@ impl Store {
         name: &str,
     ) -> Result<(Self, Option<T>), StoreError> {
         let failed = |error| StoreError::Io(directory.to_owned(), error);
-        fs::create_dir_all(directory).map_err(failed)?;
-        // Locking the directory itself takes no space, so it works on a full disk.
-        let lock = File::open(directory).map_err(failed)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::Locked(directory.to_owned()),
-            TryLockError::Error(error) => failed(error),
-        })?;
+        let lock = lock(directory)?;
         let path = directory.join(name);
         let state = load(&path)?;
         let (pending, queue) = watch::channel((0, Vec::new()));
@@ -141,6 +139,18 @@ impl WriteThrottle {
     }
 }
 
+fn lock(directory: &Path) -> Result<File, StoreError> {
+    let failed = |error| StoreError::Io(directory.to_owned(), error);
+    fs::create_dir_all(directory).map_err(failed)?;
+    // Locking the directory itself takes no space, so it works on a full disk.
+    let lock = File::open(directory).map_err(failed)?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => StoreError::Locked(directory.to_owned()),
+        TryLockError::Error(error) => failed(error),
+    })?;
+    Ok(lock)
+}
+
 fn load<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, StoreError> {
     let mut bytes = Vec::new();
     let outcome = match File::open(path) {
@@ -155,17 +165,17 @@ fn load<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, StoreError> {
         Ok(state) => Ok(Some(state)),
         Err(Unreadable::Newer(version)) => Err(StoreError::Newer(path.to_owned(), version)),
         Err(Unreadable::Damaged(how)) => {
-            let aside = path.with_extension("damaged");
-            match fs::rename(path, &aside) {
-                Ok(()) => {
-                    warn!("{} is damaged ({how}); set aside as {}", path.display(), aside.display())
-                }
-                Err(error) => {
-                    warn!("{} is damaged ({how}) and cannot be moved: {error}", path.display())
-                }
-            }
+            set_aside(path, &how);
             Ok(None)
         }
+    }
+}
+
+fn set_aside(path: &Path, how: &str) {
+    let aside = path.with_extension("damaged");
+    match fs::rename(path, &aside) {
+        Ok(()) => warn!("{} is damaged ({how}); set aside as {}", path.display(), aside.display()),
+        Err(error) => warn!("{} is damaged ({how}) and cannot be moved: {error}", path.display()),
     }
 }
 
@@ -195,12 +205,19 @@ async fn write_each(
     }
 }
 
-/// The lock makes one fixed temporary name safe, so a crash leaves no litter behind.
 fn replace(directory: &File, path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let temporary = path.with_extension("new");
-    let mut file = File::create(&temporary)?;
-    file.write_all(bytes)?;
-    file.sync_all()?;
+    let (_, temporary) = write_beside(path, bytes)?;
     fs::rename(&temporary, path)?;
     directory.sync_all()
+}
+
+/// Writes and syncs a file that can then be renamed to `path`.
+///
+/// The lock makes one fixed temporary name safe, so a crash leaves no litter behind.
+fn write_beside(path: &Path, bytes: &[u8]) -> io::Result<(File, PathBuf)> {
+    let temporary = path.with_extension("new");
+    let mut file = File::create(&temporary)?;
+    // Half a file would keep the disk full.
+    file.write_all(bytes).and_then(|()| file.sync_all()).inspect_err(|_| drop(file.set_len(0)))?;
+    Ok((file, temporary))
 }
