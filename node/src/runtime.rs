@@ -23,6 +23,7 @@ use gaussmesh_proto::quic::{self, Impairment, Transport};
 use gaussmesh_proto::wire::MAX_PEERS;
 use gaussmesh_proto::{ClusterKey, NodeId, StartError};
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinError;
 use tracing::info;
 
 use self::calls::{Askers, CALL_QUEUE, NO_ASKER, call};
@@ -32,7 +33,7 @@ pub use self::output::topic::Publisher;
 use self::persistence::Persistence;
 pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
 use crate::field::Config;
-use crate::field::{Answer, Request};
+use crate::field::{Answer, Estimate, Request};
 use crate::field::{ExitReason, LinkEdit, LinkError, Node};
 
 /// Everything that a daemon needs.
@@ -64,7 +65,7 @@ enum Call {
 #[derive(Clone)]
 struct Handle {
     calls: mpsc::Sender<Call>,
-    feeds: feeds::View,
+    feeds: feeds::View<Estimate>,
 }
 
 impl Handle {
@@ -89,7 +90,8 @@ pub struct Daemon {
     persistence: Option<Persistence>,
     handle: Handle,
     calls: mpsc::Receiver<Call>,
-    feeds: feeds::Running,
+    feeds: feeds::Running<Estimate>,
+    readings: feeds::Readings,
     askers: Askers<Answer>,
 }
 
@@ -114,7 +116,7 @@ impl Daemon {
         let (call_sender, calls) = mpsc::channel(CALL_QUEUE);
         // Until its first poll, a node has not looked at its reading.
         transport.flush(&mut node);
-        let feeds = feeds.start(&id, node.estimate_now(transport.now()));
+        let (feeds, readings) = feeds.start(&id, node.estimate_now(transport.now()));
         let handle = Handle { calls: call_sender, feeds: feeds.view.clone() };
         let http = match http {
             Some(options) => {
@@ -123,7 +125,16 @@ impl Daemon {
             None => None,
         };
         info!(%id, listen = %transport.local_address(), http = http.map(tracing::field::display), "node started");
-        Ok(Self { node, transport, persistence, handle, calls, feeds, askers: Askers::new() })
+        Ok(Self {
+            node,
+            transport,
+            persistence,
+            handle,
+            calls,
+            feeds,
+            readings,
+            askers: Askers::new(),
+        })
     }
 
     /// Runs until `stop` resolves and the node has said goodbye, or until it loses its name.
@@ -138,7 +149,7 @@ impl Daemon {
                 () = self.transport.wait(&mut self.node) => {}
                 Some(call) = self.calls.recv() => self.on_call(call),
                 // Unlike a reading over HTTP, it is not saved: the source will bring another.
-                Some(value) = self.feeds.reading() => {
+                Some(value) = self.readings.next() => {
                     let request = Request::SetReading { value: Some(value), sigma: None };
                     self.node.ask(self.transport.now(), NO_ASKER, request);
                 }
@@ -204,4 +215,23 @@ fn bind(
 /// The standard library seeds its hashers from the system's random source.
 fn seed(id: &NodeId) -> u64 {
     RandomState::new().hash_one(id)
+}
+
+/// Does `work`: on another thread if it `is_long`, so that the node keeps answering meanwhile.
+async fn compute<T: Send + 'static>(is_long: bool, work: impl FnOnce() -> T + Send + 'static) -> T {
+    if !is_long {
+        return work();
+    }
+    match joined(tokio::task::spawn_blocking(work).await) {
+        Some(result) => result,
+        None => std::future::pending().await,
+    }
+}
+
+/// The result of work on another thread, unless the runtime is ending. A panic there is one here.
+fn joined<T>(outcome: Result<T, JoinError>) -> Option<T> {
+    match outcome.map_err(JoinError::try_into_panic) {
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        outcome => outcome.ok(),
+    }
 }

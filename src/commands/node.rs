@@ -1,20 +1,22 @@
 //! `gaussmesh node`.
 
 mod feeds;
+mod graph;
 mod mqtt;
 mod shard;
+mod values;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
-use gaussmesh_node::job;
 use gaussmesh_node::runtime::{Daemon, Options, Source, supervised};
-use gaussmesh_node::{Config, ExitReason, Peer};
+use gaussmesh_node::{Config, ExitReason, Peer, job, runtime};
 use gaussmesh_proto::{Address, NodeId};
-use gaussmesh_solver::{Algorithm, Loss, Position};
+use gaussmesh_solver::{Loss, Position};
 use tracing::{info, warn};
 
+use self::values::{AlgorithmName, PeerFlag};
 use crate::exit::Exit;
 use crate::{daemon, logging, parse, settings};
 
@@ -46,14 +48,14 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "SIDE", value_parser = parse::positive)]
     #[arg(conflicts_with_all = ["position", "location"], help_heading = "Links")]
     scatter: Option<f64>,
-    /// A neighbour; repeat for each. The offset is this node's value minus the peer's
+    /// A neighbour; repeat for each. The offset is this node's value minus the peer's. For a graph node, only where a node is
     #[arg(
         long,
         alias = "peers",
         value_name = "NAME=HOST:PORT[,weight=W][,offset=D]",
         help_heading = "Links"
     )]
-    peer: Vec<Peer>,
+    peer: Vec<PeerFlag>,
     /// How long a neighbour may be silent before it counts as failed [default: the coordinator's, or 3s]
     #[arg(long, value_name = "TIME", value_parser = parse::failure_timeout, help_heading = "Links")]
     failure_timeout: Option<Duration>,
@@ -61,23 +63,25 @@ pub(crate) struct Flags {
     /// The first reading. Without one the node is interpolated
     #[arg(long, value_name = "V", value_parser = parse::value, allow_hyphen_values = true, help_heading = "Model")]
     reading: Option<f64>,
-    /// The standard deviation of the readings' noise
-    #[arg(long, value_name = "S", default_value = "1", value_parser = parse::sigma)]
+    /// The standard deviation of the readings' noise [default: 1]
+    #[arg(long, value_name = "S", value_parser = parse::sigma)]
     #[arg(allow_hyphen_values = true, help_heading = "Model")]
-    sigma: f64,
+    sigma: Option<f64>,
     /// Limit a faulty sensor's pull: use Huber's loss beyond this many sigmas
     #[arg(long, value_name = "SIGMAS", value_parser = parse::huber, help_heading = "Model")]
     huber: Option<Loss>,
     /// Drop a reading that gets this old
     #[arg(long, value_name = "TIME", value_parser = parse::duration, help_heading = "Model")]
     max_age: Option<Duration>,
-    #[arg(help = format!("One of {} [default: the coordinator's, or min-sum]", parse::algorithms()))]
+    #[arg(help = AlgorithmName::help())]
     #[arg(long, value_name = "NAME", help_heading = "Model")]
-    algorithm: Option<Algorithm>,
+    algorithm: Option<AlgorithmName>,
     /// The absolute accuracy wanted, in the readings' unit [default: the coordinator's, or 1e-6]
     #[arg(long, value_name = "T", value_parser = parse::positive, help_heading = "Model")]
     tolerance: Option<f64>,
 
+    #[command(flatten)]
+    graph: graph::Flags,
     #[command(flatten)]
     feeds: feeds::Flags,
     #[command(flatten)]
@@ -102,9 +106,25 @@ pub(crate) struct Flags {
     supervised_graph: bool,
 }
 
-/// Whether a node is a sensor of a field or a shard of a job, with its options.
+impl Flags {
+    fn name(&self) -> Result<NodeId, Exit> {
+        self.id.clone().map_or_else(host_name, Ok)
+    }
+
+    fn position(&self, id: &NodeId) -> Option<Position> {
+        let scattered = self.scatter.map(|side| Position::scattered(id.as_str(), side));
+        self.position.or(self.location).or(scattered)
+    }
+
+    fn peers(&self) -> Vec<Peer> {
+        self.peer.iter().map(|flag| flag.peer.clone()).collect()
+    }
+}
+
+/// Whether a node is a sensor of a field, a node of a graph or a shard of a job, with its options.
 enum Role {
     Sensor(Box<Options>),
+    Graph(Box<runtime::graph::Options>),
     Shard(Box<job::runtime::Options>),
 }
 
@@ -115,9 +135,7 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
         let run = async { Ok(supervised::run(daemon::stop_signal()?).await?) };
         return report_exit(daemon::block_on_yielding(run)?);
     } else if flags.supervised_graph {
-        let run = async {
-            Ok(gaussmesh_node::runtime::graph::supervised::run(daemon::stop_signal()?).await?)
-        };
+        let run = async { Ok(runtime::graph::supervised::run(daemon::stop_signal()?).await?) };
         return report_exit(daemon::block_on_yielding(run)?);
     }
     let role = configure(matches)?;
@@ -125,6 +143,9 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
         let stop = daemon::stop_signal()?;
         match role {
             Role::Sensor(options) => report_exit(Daemon::start(*options).await?.run(stop).await),
+            Role::Graph(options) => {
+                report_exit(runtime::graph::Daemon::start(*options).await?.run(stop).await)
+            }
             Role::Shard(options) => Ok(job::runtime::run(*options, stop).await??),
         }
     })
@@ -145,6 +166,7 @@ fn report_exit(exit_reason: ExitReason) -> Result<(), Exit> {
 pub(crate) fn validate(matches: &ArgMatches) -> Result<(String, SocketAddr), Exit> {
     match configure(matches)? {
         Role::Shard(options) => Ok((options.shard.name(), options.listen)),
+        Role::Graph(options) => Ok((options.config.id.to_string(), options.listen)),
         Role::Sensor(options) => {
             options.feeds.source.as_ref().map_or(Ok(()), Source::probe).map_err(Exit::Usage)?;
             Ok((options.config.id.to_string(), options.listen))
@@ -157,7 +179,10 @@ fn configure(matches: &ArgMatches) -> Result<Role, Exit> {
     let (flags, unknown_variables) = settings::load::<Flags>(matches)?;
     logging::start(&flags.logs);
     daemon::warn_of_unknown_variables(&unknown_variables);
-    let Some((shard, addresses)) = flags.job.load(&flags.peer)? else {
+    if flags.graph.is_chosen()? {
+        return Ok(Role::Graph(Box::new(graph::options(flags)?)));
+    }
+    let Some((shard, addresses)) = flags.job.load(&flags.peers())? else {
         return Ok(Role::Sensor(Box::new(sensor(flags)?)));
     };
     Ok(Role::Shard(Box::new(job::runtime::Options {
@@ -171,20 +196,17 @@ fn configure(matches: &ArgMatches) -> Result<Role, Exit> {
 }
 
 fn sensor(flags: Flags) -> Result<Options, Exit> {
-    let id = flags.id.map_or_else(host_name, Ok)?;
+    let id = flags.name()?;
     let config = Config {
+        position: flags.position(&id),
+        peers: flags.peers(),
         advertise: flags.advertise,
         coordinator: flags.coordinator,
-        position: flags
-            .position
-            .or(flags.location)
-            .or(flags.scatter.map(|side| Position::scattered(id.as_str(), side))),
-        peers: flags.peer,
         reading: flags.reading,
-        sigma: flags.sigma,
+        sigma: flags.sigma.unwrap_or(1.0),
         loss: flags.huber.unwrap_or_default(),
         max_age: flags.max_age,
-        algorithm: flags.algorithm,
+        algorithm: flags.algorithm.map(|name| name.of_field()).transpose()?,
         tolerance: flags.tolerance,
         failure_timeout: flags.failure_timeout,
         ..Config::new(id)

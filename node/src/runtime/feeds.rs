@@ -10,8 +10,8 @@ use tokio::task::JoinSet;
 
 use super::monitor::{Health, Monitor};
 use super::output::events::Streams;
-use super::output::lines;
 use super::output::topic::Publisher;
+use super::output::{Update, lines};
 use super::paced::Paced;
 use super::source::Source;
 use crate::field::Estimate;
@@ -37,8 +37,8 @@ pub struct Feeds {
 
 /// What the HTTP routes need of the feeds.
 #[derive(Clone)]
-pub(super) struct View {
-    pub(super) streams: Streams,
+pub(super) struct View<T> {
+    pub(super) streams: Streams<T>,
     source: Option<Monitor>,
     publisher: Option<Monitor>,
 }
@@ -51,7 +51,7 @@ pub(super) struct Report {
     pub(super) event_streams: usize,
 }
 
-impl View {
+impl<T: Update> View<T> {
     pub(super) fn report(&self) -> Report {
         Report {
             source: self.source.as_ref().map(Monitor::health),
@@ -61,23 +61,54 @@ impl View {
     }
 }
 
-/// The feeds at work. They share only watch channels with the node, so none can hold it up.
-pub(super) struct Running {
-    pub(super) view: View,
-    readings: Paced<Option<f64>>,
-    estimates: watch::Sender<Estimate>,
+/// The feeds at work. The outputs share only a watch channel with the node, so none can hold it up.
+pub(super) struct Running<T> {
+    pub(super) view: View<T>,
+    estimates: watch::Sender<T>,
     exit_reason: Arc<OnceLock<ExitReason>>,
     source: JoinSet<()>,
     outputs: JoinSet<()>,
 }
 
+/// What a sensor reads.
+pub(super) struct Readings(Paced<Option<f64>>);
+
+impl Readings {
+    /// The newest reading. Gives `None` if no more will come.
+    pub(super) async fn next(&mut self) -> Option<f64> {
+        self.0.next().await.flatten()
+    }
+}
+
 impl Feeds {
-    pub(super) fn start(self, id: &NodeId, first: Estimate) -> Running {
+    pub(super) fn start(self, id: &NodeId, first: Estimate) -> (Running<Estimate>, Readings) {
+        let Self { source, print, publisher, output_interval: interval } = self;
+        let ((sender, readings), mut tasks) = (watch::channel(None), JoinSet::new());
+        let monitor = source.map(|sensor| sensor.start(sender, &mut tasks));
+        let running = Outputs { print, publisher, interval }.start(id, first, monitor, tasks);
+        (running, Readings(Paced::new(readings, READING_GAP)))
+    }
+}
+
+/// Where the estimates of any kind of node go, beside its event streams.
+pub(super) struct Outputs {
+    pub(super) print: bool,
+    pub(super) publisher: Option<Publisher>,
+    pub(super) interval: Duration,
+}
+
+impl Outputs {
+    /// Starts them, and takes charge of a `source` that runs already.
+    pub(super) fn start<T: Update>(
+        self,
+        id: &NodeId,
+        first: T,
+        source_monitor: Option<Monitor>,
+        source: JoinSet<()>,
+    ) -> Running<T> {
         let (estimates, receiver) = watch::channel(first);
-        let paced = Paced::new(receiver, self.output_interval);
-        let (reading_sender, readings) = watch::channel(None);
-        let (mut source, mut outputs, exit_reason) =
-            (JoinSet::new(), JoinSet::new(), Arc::default());
+        let paced = Paced::new(receiver, self.interval);
+        let (mut outputs, exit_reason) = (JoinSet::new(), Arc::default());
         if self.print {
             outputs.spawn(lines::print(paced.afresh()));
         }
@@ -87,23 +118,17 @@ impl Feeds {
             outputs.spawn(publisher.run(id.clone(), paced.afresh(), exit_reason, monitor.clone()));
             monitor
         });
-        let view = View {
-            streams: Streams::new(paced),
-            source: self.source.map(|sensor| sensor.start(reading_sender, &mut source)),
-            publisher,
-        };
-        let readings = Paced::new(readings, READING_GAP);
-        Running { view, readings, estimates, exit_reason, source, outputs }
+        let view = View { streams: Streams::new(paced), source: source_monitor, publisher };
+        Running { view, estimates, exit_reason, source, outputs }
     }
 }
 
-impl Running {
-    /// The newest reading. Gives `None` if no more will come.
-    pub(super) async fn reading(&mut self) -> Option<f64> {
-        self.readings.next().await.flatten()
+impl<T: Update> Running<T> {
+    pub(super) fn has_readers(&self) -> bool {
+        !self.outputs.is_empty() || self.view.streams.open_now() > 0
     }
 
-    pub(super) fn announce(&self, estimate: Estimate) {
+    pub(super) fn announce(&self, estimate: T) {
         if *self.estimates.borrow() != estimate {
             self.estimates.send_replace(estimate);
         }

@@ -42,11 +42,11 @@ async fn ask(node: &Handle, request: Request) -> Result<Answer, Problem> {
 
 /// The core's status, and beside it what only the runtime knows.
 #[derive(Serialize)]
-struct FullStatus {
+pub(super) struct FullStatus<S = Status> {
     #[serde(flatten)]
-    node: Status,
+    pub(super) node: S,
     #[serde(flatten)]
-    feeds: feeds::Report,
+    pub(super) feeds: feeds::Report,
 }
 
 async fn status(node: &Handle) -> Result<Json<FullStatus>, Problem> {
@@ -63,13 +63,15 @@ async fn change(node: &Handle, request: Request) -> Result<Json<FullStatus>, Pro
 
 /// Acknowledges a change only once it would survive a crash.
 async fn acknowledge(node: &Handle) -> Result<Json<FullStatus>, Problem> {
-    node.save().await.ok_or_else(Problem::stopping)?.map_err(|cause| {
-        Problem(
-            StatusCode::INSUFFICIENT_STORAGE,
-            format!("the change is in force, but would not survive a restart: {cause}"),
-        )
-    })?;
+    node.save().await.ok_or_else(Problem::stopping)?.map_err(not_saved)?;
     status(node).await
+}
+
+pub(super) fn not_saved(cause: String) -> Problem {
+    Problem(
+        StatusCode::INSUFFICIENT_STORAGE,
+        format!("the change is in force, but would not survive a restart: {cause}"),
+    )
 }
 
 /// Takes JSON whatever the `Content-Type`, since `curl -d` sends another.
@@ -175,20 +177,28 @@ fn link_refusal(error: LinkError) -> Refusal {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct CheckQuery {
+pub(super) struct CheckTerms {
     timeout: Option<String>,
     tolerance: Option<f64>,
 }
 
-async fn post_check(
-    State(node): State<Handle>,
-    query: Result<Query<CheckQuery>, QueryRejection>,
-) -> Result<Json<Verdict>, Problem> {
-    let Query(CheckQuery { timeout, tolerance }) = query.map_err(Problem::bad_request)?;
-    let timeout = timeout.as_deref().map_or(Ok(CHECK_TIMEOUT), humantime::parse_duration);
+pub(super) type CheckQuery = Result<Query<CheckTerms>, QueryRejection>;
+
+/// The timeout and the tolerance of a check.
+pub(super) fn check_terms(query: CheckQuery) -> Result<(Duration, Option<f64>), Problem> {
+    let Query(CheckTerms { timeout, tolerance }) = query.map_err(Problem::bad_request)?;
+    let timeout = timeout.as_deref().map_or(Ok(CHECK_TIMEOUT), gaussmesh_proto::parse_duration);
     let timeout = timeout.map_err(|error| {
         Problem::bad_request(format!("timeout: {error}; write it like 500ms or 10s"))
     })?;
+    Ok((timeout, tolerance))
+}
+
+async fn post_check(
+    State(node): State<Handle>,
+    query: CheckQuery,
+) -> Result<Json<Verdict>, Problem> {
+    let (timeout, tolerance) = check_terms(query)?;
     let Answer::Verdict(verdict) = ask(&node, Request::Check { timeout, tolerance }).await? else {
         unreachable!("a node answers what it is asked")
     };
@@ -200,6 +210,6 @@ async fn get_metrics(State(node): State<Handle>, headers: HeaderMap) -> Result<P
     let mut page = Page::for_request(&headers);
     let Json(status) = status(&node).await?;
     metrics::describe(&mut page, &status.node);
-    metrics::describe_feeds(&mut page, &status.feeds);
+    metrics::describe_feeds(&mut page, &status.feeds, "readings");
     Ok(page)
 }

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use tracing::{info, warn};
 
-/// The least time between two warnings about one feed.
+/// The time in which one feed gets a single burst of warnings.
 const LOG_GAP: Duration = Duration::from_secs(10);
 
 /// A feed's part of `GET /v1/status`.
 #[derive(Clone, Default, Serialize)]
 pub(super) struct Health {
     pub(super) kind: &'static str,
-    /// Good readings taken, or estimates acknowledged.
+    /// Good readings or changes taken, or estimates acknowledged.
     pub(super) values: u64,
     /// Faults of every kind, timeouts included.
     pub(super) errors: u64,
@@ -28,7 +28,9 @@ pub(super) struct Health {
 struct Record {
     health: Health,
     has_connected: bool,
+    /// When the latest burst of warnings began, and how many more it may have.
     warned: Option<Instant>,
+    warnings_left: u32,
     /// Whether the log's last word on the connection is that it is up.
     said_connected: bool,
 }
@@ -37,13 +39,19 @@ struct Record {
 #[derive(Clone)]
 pub(super) struct Monitor {
     role: &'static str,
+    burst: u32,
     record: Arc<Mutex<Record>>,
 }
 
 impl Monitor {
     pub(super) fn new(role: &'static str, kind: &'static str) -> Self {
+        Self::with_burst(role, kind, 1)
+    }
+
+    /// Logs a `burst` of faults in quick succession, and not only the first.
+    pub(super) fn with_burst(role: &'static str, kind: &'static str, burst: u32) -> Self {
         let record = Record { health: Health { kind, ..Health::default() }, ..Record::default() };
-        Self { role, record: Arc::new(Mutex::new(record)) }
+        Self { role, burst, record: Arc::new(Mutex::new(record)) }
     }
 
     fn record(&self) -> MutexGuard<'_, Record> {
@@ -63,7 +71,10 @@ impl Monitor {
         record.health.errors += 1;
         record.health.last_error = Some(cause.clone());
         if record.warned.is_none_or(|at| at.elapsed() >= LOG_GAP) {
-            record.warned = Some(Instant::now());
+            (record.warned, record.warnings_left) = (Some(Instant::now()), self.burst);
+        }
+        if record.warnings_left > 0 {
+            record.warnings_left -= 1;
             record.said_connected &= record.health.connected == Some(true);
             let errors = record.health.errors;
             // The log may block, and the node's thread needs the lock.

@@ -13,7 +13,8 @@ use gaussmesh_peers::{Backoff, BackoffPolicy};
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, StateError,
+    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, LastWill, MqttOptions,
+    Packet, Publish, QoS, StateError, SubscribeReasonCode,
 };
 
 pub use self::broker::{Broker, Password};
@@ -23,6 +24,8 @@ use super::monitor::Monitor;
 const KEEP_ALIVE_SECONDS: u16 = 15;
 /// A larger packet cannot be skipped, and costs the connection.
 const MAX_PACKET_BYTES: usize = 4 << 20;
+/// The most that MQTT allows. All of a graph node's estimates are one message.
+const MAX_SENT_BYTES: usize = (256 << 20) - 1;
 const MAX_TOPIC_BYTES: usize = 1024;
 const RECONNECT: BackoffPolicy =
     BackoffPolicy::doubling(Duration::from_millis(100), Duration::from_secs(10));
@@ -41,6 +44,34 @@ pub(super) struct Session {
     pub(super) events: EventLoop,
 }
 
+impl Session {
+    pub(super) fn subscribe(&self, filter: &str, qos: QoS) -> Result<(), String> {
+        self.client.try_subscribe(filter, qos).map_err(|error| error.to_string())
+    }
+
+    /// The next message of the subscription to `filter`, or why the session has ended.
+    pub(super) async fn next_message(
+        &mut self,
+        filter: &str,
+        monitor: &Monitor,
+    ) -> Result<Publish, String> {
+        loop {
+            // Buffered messages come without a wait, and the node shares this thread.
+            tokio::task::coop::consume_budget().await;
+            match self.events.poll().await.map_err(|error| explain(&error))? {
+                Event::Incoming(Packet::SubAck(answer)) => {
+                    if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
+                        return Err(format!("it refuses {filter:?}; check its access list"));
+                    }
+                    monitor.connected();
+                }
+                Event::Incoming(Packet::Publish(message)) => return Ok(message),
+                _ => {}
+            }
+        }
+    }
+}
+
 /// Makes sessions, and backs off between them.
 pub(super) struct Dialler {
     options: MqttOptions,
@@ -54,7 +85,7 @@ impl Dialler {
     pub(super) fn new(broker: &Broker, role: Role, monitor: Monitor) -> Self {
         let mut options = broker.options(client_id(broker, &role));
         options.set_keep_alive(KEEP_ALIVE_SECONDS);
-        options.set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES);
+        options.set_max_packet_size(MAX_PACKET_BYTES, MAX_SENT_BYTES);
         if let Role::Writer(will) = role {
             options.set_last_will(will);
         }
@@ -128,6 +159,18 @@ pub(super) fn check_topic(topic: &str) -> Result<(), String> {
     } else {
         Ok(())
     }
+}
+
+/// Checks what `--source mqtt:TOPIC` names, and that there is a broker.
+pub(super) fn check_source(filter: &str, broker: Option<Broker>) -> Result<Broker, String> {
+    if filter.starts_with("//") {
+        return Err("the source names the topic only: --source mqtt:TOPIC --mqtt URL".into());
+    }
+    check_topic(filter)?;
+    if !rumqttc::valid_filter(filter) {
+        return Err(format!("in the topic {filter:?}, + or a final # must be a whole level"));
+    }
+    broker.ok_or_else(|| "an MQTT source needs a broker; pass --mqtt URL".into())
 }
 
 pub(super) fn explain(error: &ConnectionError) -> String {

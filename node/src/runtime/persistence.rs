@@ -14,7 +14,8 @@ use gaussmesh_proto::{NodeId, StartError, Time};
 use crate::field::Node;
 use crate::field::Saved;
 
-const FILE: &str = "node.state";
+pub(super) const FIELD_FILE: &str = "node.state";
+pub(super) const GRAPH_FILE: &str = "graph.state";
 const REFRESH: Duration = Duration::from_secs(600);
 /// How long a stopping node waits for its disk.
 const EXIT_WAIT: Duration = Duration::from_secs(1);
@@ -29,13 +30,9 @@ pub(super) struct Persistence {
 
 impl Persistence {
     pub(super) fn open(directory: &Path, id: &NodeId) -> Result<(Self, Option<Saved>), StartError> {
-        let (store, saved) = Store::open::<Saved>(directory, FILE)?;
-        if let Some(owner) = saved.as_ref().map(Saved::id).filter(|owner| *owner != id) {
-            let directory = directory.display();
-            return Err(StartError::Invalid(format!(
-                "{directory} holds the state of node {owner}, not {id}; use another --state-dir, or delete {FILE} there"
-            )));
-        }
+        refuse_file_of("a graph node", directory, GRAPH_FILE)?;
+        let (store, saved) = Store::open::<Saved>(directory, FIELD_FILE)?;
+        saved.iter().try_for_each(|saved| check_owner(directory, FIELD_FILE, saved.id(), id))?;
         let refresh_at = Time::ZERO + REFRESH;
         Ok((
             Self { store, throttle: WriteThrottle::default(), settled_revision: None, refresh_at },
@@ -67,4 +64,30 @@ impl Persistence {
         // The store logs a failure itself.
         let _ = tokio::time::timeout(EXIT_WAIT, self.save(node)).await;
     }
+}
+
+/// Refuses a directory whose `file` belongs to another node than `id`.
+pub(super) fn check_owner(
+    directory: &Path,
+    file: &str,
+    owner: &NodeId,
+    id: &NodeId,
+) -> Result<(), StartError> {
+    if owner == id {
+        Ok(())
+    } else {
+        Err(foreign(&format!("node {owner}, not {id}"), directory, file))
+    }
+}
+
+/// Refuses a directory that has the `file` of another `kind` of node.
+pub(super) fn refuse_file_of(kind: &str, directory: &Path, file: &str) -> Result<(), StartError> {
+    if directory.join(file).exists() { Err(foreign(kind, directory, file)) } else { Ok(()) }
+}
+
+fn foreign(owner: &str, directory: &Path, file: &str) -> StartError {
+    let directory = directory.display();
+    StartError::Invalid(format!(
+        "{directory} holds the state of {owner}; use another --state-dir, or delete {file} there"
+    ))
 }

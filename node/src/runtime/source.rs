@@ -5,7 +5,7 @@ mod field;
 mod file;
 mod payload;
 mod polling;
-mod stdin;
+pub(super) mod stdin;
 mod topic;
 
 use std::fmt::Debug;
@@ -65,6 +65,11 @@ impl SourceName {
     /// Whether it needs an MQTT broker.
     pub fn uses_broker(&self) -> bool {
         self.kind.uses_broker
+    }
+
+    /// Its kind, and what stands after the colon.
+    pub(super) fn parts(&self) -> (&str, &str) {
+        (self.kind.name, &self.argument)
     }
 }
 

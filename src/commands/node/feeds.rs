@@ -5,8 +5,9 @@ use std::time::Duration;
 use clap::Args;
 use gaussmesh_node::Config;
 use gaussmesh_node::runtime::{
-    Broker, Conversion, Feeds, FieldPath, Publisher, Source, SourceName, SourceSettings,
+    Broker, Conversion, Feeds, FieldPath, Publisher, Source, SourceName, SourceSettings, graph,
 };
+use gaussmesh_proto::NodeId;
 
 use super::mqtt;
 use crate::exit::Exit;
@@ -21,7 +22,7 @@ const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
 #[group(skip)]
 #[command(next_help_heading = "Readings in")]
 pub(super) struct Flags {
-    /// Where readings come from: stdin, file:PATH, command:COMMAND or mqtt:TOPIC
+    /// Where readings come from: stdin, file:PATH, command:COMMAND or mqtt:TOPIC. A graph node takes changes of its model from stdin or mqtt:TOPIC
     #[arg(long, value_name = "SOURCE")]
     source: Option<SourceName>,
     /// Where the number is in JSON, such as temperature or DS18B20-1.Temperature
@@ -61,25 +62,63 @@ pub(super) struct Flags {
 impl Flags {
     pub(super) fn feeds(&self, config: &Config) -> Result<Feeds, Exit> {
         self.refuse_unused_flags()?;
-        let broker = self.mqtt.broker()?;
-        let publishes = self.publish || self.publish_topic.is_some();
-        if broker.is_some()
-            && !publishes
-            && !self.source.as_ref().is_some_and(SourceName::uses_broker)
-        {
-            return Err(Exit::usage("nothing uses --mqtt; add --source mqtt:TOPIC or --publish"));
-        }
+        let broker = self.broker()?;
         let source = self.source.as_ref().map(|name| self.source(name, config, broker.clone()));
-        let publisher = publishes.then(|| {
-            let broker = broker.ok_or("publishing needs a broker; pass --mqtt URL")?;
-            Publisher::new(broker, self.publish_topic.clone(), &config.id)
-        });
         Ok(Feeds {
             source: source.transpose().map_err(Exit::Usage)?,
             print: self.print_estimates,
-            publisher: publisher.transpose().map_err(Exit::Usage)?,
+            publisher: self.publisher(broker, &config.id)?,
             output_interval: self.output_interval,
         })
+    }
+
+    /// Gives a graph node its source and outputs.
+    pub(super) fn add_to(&self, options: &mut graph::Options) -> Result<(), Exit> {
+        let broker = self.broker()?;
+        let source = self.source.as_ref().map(|name| graph::Source::new(name, broker.clone()));
+        options.source = source.transpose().map_err(Exit::Usage)?;
+        options.print = self.print_estimates;
+        options.publisher = self.publisher(broker, &options.config.id)?;
+        options.output_interval = self.output_interval;
+        Ok(())
+    }
+
+    /// The flags that only a sensor's source takes, and whether each is given.
+    pub(super) fn for_readings(&self) -> Vec<(&'static str, bool)> {
+        [&self.converting()[..], &self.polling()].concat()
+    }
+
+    fn converting(&self) -> [(&'static str, bool); 3] {
+        [
+            ("--field", self.field.is_some()),
+            ("--scale", self.scale.is_some()),
+            ("--offset", self.offset.is_some()),
+        ]
+    }
+
+    fn polling(&self) -> [(&'static str, bool); 2] {
+        [("--interval", self.interval.is_some()), ("--read-timeout", self.read_timeout.is_some())]
+    }
+
+    fn publishes(&self) -> bool {
+        self.publish || self.publish_topic.is_some()
+    }
+
+    fn broker(&self) -> Result<Option<Broker>, Exit> {
+        let broker = self.mqtt.broker()?;
+        let is_used = self.publishes() || self.source.as_ref().is_some_and(SourceName::uses_broker);
+        if broker.is_some() && !is_used {
+            return Err(Exit::usage("nothing uses --mqtt; add --source mqtt:TOPIC or --publish"));
+        }
+        Ok(broker)
+    }
+
+    fn publisher(&self, broker: Option<Broker>, id: &NodeId) -> Result<Option<Publisher>, Exit> {
+        let publisher = self.publishes().then(|| {
+            let broker = broker.ok_or("publishing needs a broker; pass --mqtt URL")?;
+            Publisher::new(broker, self.publish_topic.clone(), id)
+        });
+        publisher.transpose().map_err(Exit::Usage)
     }
 
     fn source(
@@ -104,19 +143,10 @@ impl Flags {
 
     fn refuse_unused_flags(&self) -> Result<(), Exit> {
         if self.source.is_none() {
-            let converting = [
-                ("--field", self.field.is_some()),
-                ("--scale", self.scale.is_some()),
-                ("--offset", self.offset.is_some()),
-            ];
-            refuse_without("--source", &converting)?;
+            refuse_without("--source", &self.converting())?;
         }
         if !self.source.as_ref().is_some_and(SourceName::is_polled) {
-            let polling = [
-                ("--interval", self.interval.is_some()),
-                ("--read-timeout", self.read_timeout.is_some()),
-            ];
-            refuse_without("a --source that is polled, such as a file", &polling)?;
+            refuse_without("a --source that is polled, such as a file", &self.polling())?;
         }
         Ok(())
     }

@@ -64,6 +64,11 @@ impl Flags {
         Ok(Some((shard, addresses)))
     }
 
+    /// Each flag, and whether it is given.
+    pub(super) fn given(&self) -> [(&'static str, bool); 2] {
+        [("--shard", self.shard.is_some()), ("--timeout", self.timeout.is_some())]
+    }
+
     pub(super) fn timeouts(&self, silence: Option<Duration>) -> Timeouts {
         Timeouts {
             job: self.timeout.unwrap_or(Timeouts::JOB),

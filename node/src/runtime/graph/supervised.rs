@@ -73,9 +73,10 @@ pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartErro
     let Start { config, part, key, listen, state_dir, conditions, deliveries, seed } = *start;
     let impairment = impair(conditions, seed, deliveries);
     let options = Options {
+        part: Some(part),
         state_dir,
         impairment: Some(impairment.clone()),
-        ..Options::new(config, part, parse_key(&key)?, listen)
+        ..Options::new(config, parse_key(&key)?, listen)
     };
     let daemon = Daemon::start(options).await?;
     reply(&Reply::Listening(daemon.transport.local_address()));
@@ -89,7 +90,12 @@ pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartErro
                 Order::Ask(ticket, request) => {
                     let node = node.clone();
                     tokio::spawn(async move {
-                        let answer = Reply::GraphAnswer(ticket, node.ask(request).await?);
+                        let answer = node.ask(request).await?;
+                        if matches!(answer, Answer::Done) {
+                            // The parent may kill the node next. The writer logs a failure.
+                            let _ = node.save().await;
+                        }
+                        let answer = Reply::GraphAnswer(ticket, answer);
                         // An answer may take many megabytes.
                         tokio::task::spawn_blocking(move || reply(&answer)).await.ok()
                     });

@@ -11,7 +11,7 @@ use futures_util::stream;
 use gaussmesh_proto::http::Problem;
 use tokio::sync::Semaphore;
 
-use crate::field::Estimate;
+use super::Update;
 use crate::runtime::paced::Paced;
 
 /// Each stream keeps one of the server's connections, and most must stay free for other routes.
@@ -21,13 +21,13 @@ const KEEP_ALIVE: Duration = Duration::from_secs(5);
 
 /// The node's event streams.
 #[derive(Clone)]
-pub(in crate::runtime) struct Streams {
-    estimates: Paced<Estimate>,
+pub(in crate::runtime) struct Streams<T> {
+    estimates: Paced<T>,
     slots: Arc<Semaphore>,
 }
 
-impl Streams {
-    pub(in crate::runtime) fn new(estimates: Paced<Estimate>) -> Self {
+impl<T: Update> Streams<T> {
+    pub(in crate::runtime) fn new(estimates: Paced<T>) -> Self {
         Self { estimates, slots: Arc::new(Semaphore::new(MAX_STREAMS)) }
     }
 
@@ -38,7 +38,7 @@ impl Streams {
         })?;
         let events =
             stream::unfold((self.estimates.afresh(), slot), |(mut estimates, slot)| async move {
-                let event = Event::default().data(super::to_json(&estimates.next().await?));
+                let event = Event::default().data(super::to_json(estimates.next().await?).await);
                 Some((Ok::<_, Infallible>(event), (estimates, slot)))
             });
         Ok(Sse::new(events).keep_alive(KeepAlive::new().interval(KEEP_ALIVE)).into_response())

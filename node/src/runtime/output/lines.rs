@@ -3,14 +3,14 @@
 use tokio::io::AsyncWriteExt;
 use tracing::warn;
 
-use crate::field::Estimate;
+use super::Update;
 use crate::runtime::paced::Paced;
 
-pub(in crate::runtime) async fn print(mut estimates: Paced<Estimate>) {
+pub(in crate::runtime) async fn print(mut estimates: Paced<impl Update>) {
     // It writes on another thread, so a full pipe holds up only this task.
     let mut output = tokio::io::stdout();
     while let Some(estimate) = estimates.next().await {
-        let line = super::to_json(&estimate) + "\n";
+        let line = super::to_json(estimate).await + "\n";
         let written = async {
             output.write_all(line.as_bytes()).await?;
             output.flush().await

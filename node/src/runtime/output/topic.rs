@@ -4,10 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use gaussmesh_proto::NodeId;
 use rumqttc::{ClientError, Event, EventLoop, LastWill, Outgoing, Packet, PublishOptions, QoS};
-use serde_json::json;
 use tokio::sync::Notify;
 
-use crate::field::Estimate;
+use super::Update;
 use crate::field::ExitReason;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::mqtt::{self, Broker, Dialler, Role, Session};
@@ -32,14 +31,15 @@ impl Publisher {
     }
 
     /// Runs until `estimates` end and the broker knows, by which time `exit_reason` is set.
-    pub(in crate::runtime) async fn run(
+    pub(in crate::runtime) async fn run<T: Update>(
         self,
         id: NodeId,
-        estimates: Paced<Estimate>,
+        estimates: Paced<T>,
         exit_reason: Arc<OnceLock<ExitReason>>,
         monitor: Monitor,
     ) {
-        let will = LastWill::new(&self.topic, absence(&id, "failed"), QoS::AtLeastOnce, true);
+        let absence = |state| T::absence(&id, state).to_string();
+        let will = LastWill::new(&self.topic, absence("failed"), QoS::AtLeastOnce, true);
         let mut dialler = Dialler::new(&self.broker, Role::Writer(will), monitor.clone());
         loop {
             let Session { client, events } = dialler.connect().await;
@@ -58,11 +58,11 @@ impl Publisher {
                 // The broker may have lost the retained estimate, or replaced it by the will.
                 let mut estimates = estimates.afresh();
                 while let Some(estimate) = estimates.next().await.filter(|_| owns_topic()) {
-                    publish(super::to_json(&estimate)).await?;
+                    publish(super::to_json(estimate).await).await?;
                     monitor.count_value();
                 }
                 if owns_topic() {
-                    publish(absence(&id, "left")).await?;
+                    publish(absence("left")).await?;
                 }
                 client.disconnect().await
             };
@@ -84,15 +84,6 @@ async fn drive(mut events: EventLoop, acknowledged: &Notify) -> Result<(), Strin
             _ => {}
         }
     }
-}
-
-/// The message of a node that is gone. It has no numbers, which would pass for live ones.
-fn absence(id: &NodeId, state: &str) -> String {
-    json!({
-        "time": null, "id": id, "state": state,
-        "estimate": null, "variance": null, "reading": null, "flagged": false,
-    })
-    .to_string()
 }
 
 /// A name as one level of a topic, with percent escapes so that different names stay different.

@@ -1,6 +1,8 @@
 //! A reading in each message of an MQTT topic.
 
-use rumqttc::{Event, Packet, Publish, QoS, SubscribeReasonCode};
+use std::convert::Infallible;
+
+use rumqttc::{Publish, QoS};
 use tracing::info;
 
 use super::{Intake, Kind, Sensor, SourceSettings, Task};
@@ -19,15 +21,8 @@ struct Topic {
 }
 
 fn open(filter: &str, settings: &SourceSettings) -> Result<Box<dyn Sensor>, String> {
-    if filter.starts_with("//") {
-        return Err("the source names the topic only: --source mqtt:TOPIC --mqtt URL".into());
-    }
-    mqtt::check_topic(filter)?;
-    if !rumqttc::valid_filter(filter) {
-        return Err(format!("in the topic {filter:?}, + or a final # must be a whole level"));
-    }
     Ok(Box::new(Topic {
-        broker: settings.broker.clone().ok_or("an MQTT source needs a broker; pass --mqtt URL")?,
+        broker: mqtt::check_source(filter, settings.broker.clone())?,
         filter: filter.to_owned(),
         takes_retained: settings.max_age.is_none(),
         last_retained: None,
@@ -39,7 +34,7 @@ impl Sensor for Topic {
         let mut dialler = Dialler::new(&self.broker, Role::Reader, intake.monitor.clone());
         Box::pin(async move {
             loop {
-                let cause = self.listen(dialler.connect().await, &intake).await;
+                let Err(cause) = self.listen(dialler.connect().await, &intake).await;
                 dialler.pause(&cause).await;
             }
         })
@@ -48,28 +43,19 @@ impl Sensor for Topic {
 
 impl Topic {
     /// Returns why the session ended.
-    async fn listen(&mut self, Session { client, mut events }: Session, intake: &Intake) -> String {
+    async fn listen(
+        &mut self,
+        mut session: Session,
+        intake: &Intake,
+    ) -> Result<Infallible, String> {
         // With acknowledgements, a broker would queue old readings for a slow node.
-        if let Err(error) = client.try_subscribe(&self.filter, QoS::AtMostOnce) {
-            return error.to_string();
-        }
+        session.subscribe(&self.filter, QoS::AtMostOnce)?;
         loop {
-            match events.poll().await {
-                Ok(Event::Incoming(Packet::SubAck(answer))) => {
-                    if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
-                        return format!("it refuses {:?}; check its access list", self.filter);
-                    }
-                    intake.monitor.connected();
-                }
-                Ok(Event::Incoming(Packet::Publish(message))) if self.is_news(&message) => {
-                    let topic = String::from_utf8_lossy(&message.topic);
-                    intake.take(topic.escape_debug(), &message.payload);
-                }
-                Ok(_) => {}
-                Err(error) => return mqtt::explain(&error),
+            let message = session.next_message(&self.filter, &intake.monitor).await?;
+            if self.is_news(&message) {
+                let topic = String::from_utf8_lossy(&message.topic);
+                intake.take(topic.escape_debug(), &message.payload);
             }
-            // Buffered messages come without a wait, and the node shares this thread.
-            tokio::task::coop::consume_budget().await;
         }
     }
 
