@@ -14,6 +14,7 @@ mod experiment;
 mod feeds;
 mod field;
 mod graph_cluster;
+mod graph_node;
 mod guards;
 mod infer;
 mod job;

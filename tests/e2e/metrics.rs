@@ -5,13 +5,17 @@ use std::fs::File;
 use std::net::TcpListener;
 use std::process::Command;
 
+use serde_json::json;
+
+use crate::graph_node::{between, patch};
 use crate::harness::{Daemon, Site, eventually, require};
 
 const AWKWARD: &str = r#"say "hi" \n\"#;
 const ESCAPED: &str = r#""say \"hi\" \\n\\""#;
 
-/// A coordinator, a node with every kind of metric, and its neighbour. The estimates are 20 and 22.
-fn cluster(site: &Site) -> ([Daemon; 3], TcpListener) {
+/// A coordinator, a node with every kind of metric, its neighbour, and a graph node. The field's
+/// estimates are 20 and 22.
+fn cluster(site: &Site) -> ([Daemon; 4], TcpListener) {
     let hub = site.coordinator(&["--radius=1"]);
     let join = format!("--coordinator={}", hub.listen);
     // It never answers, but lends the node a publisher.
@@ -24,7 +28,26 @@ fn cluster(site: &Site) -> ([Daemon; 3], TcpListener) {
     await_sample(&a, &format!("round_trip_seconds{{peer={ESCAPED}}}"), |value| value >= 0.0);
     let member = format!("member_estimate{{id={ESCAPED}}}");
     await_sample(&hub, &member, |value| (value - 22.0).abs() < 1e-9);
-    ([hub, a, b], broker)
+    ([hub, a, b, graph_node(site)], broker)
+}
+
+fn graph_node(site: &Site) -> Daemon {
+    let node = site.node("g", &["--graph", "--source=stdin"]);
+    let fix = json!({"kind": "prior", "variables": [AWKWARD], "value": [3, 4]});
+    let factors = json!({"fix": fix, "waits": between("absent/x", "free", 1.0)});
+    patch(&node, &json!({"variables": {AWKWARD: {"size": 2}, "free": {}}, "factors": factors}));
+    let second = format!("variable_estimate{{variable={ESCAPED},index=\"1\"}}");
+    for (name, expected) in [
+        (&*second, 4.0),
+        ("variables", 2.0),
+        ("undetermined_variables", 1.0),
+        ("factors", 2.0),
+        ("waiting_factors", 1.0),
+        ("source_changes_total", 0.0),
+    ] {
+        await_sample(&node, name, |value| value == expected);
+    }
+    node
 }
 
 fn await_sample(daemon: &Daemon, name: &str, holds: impl Fn(f64) -> bool) {

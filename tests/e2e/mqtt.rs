@@ -7,6 +7,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::feeds::{Lines, await_fault};
+use crate::graph_node::{anchored, await_estimate, prior};
 use crate::harness::{Daemon, Site, eventually};
 
 /// A helper process. Dropping it is `kill -9`.
@@ -256,4 +257,30 @@ fn a_password_and_certificates_admit_a_node_and_wrong_ones_are_explained() {
     assert!(!a.log().contains("sesame"));
     drop(a);
     broker.await_retained("out", json!({"state": "failed"}));
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_graph_node_takes_every_change_and_publishes_its_variables() {
+    let site = Site::new();
+    let mut broker = Mosquitto::new(&site, "allow_anonymous true", "");
+    broker.start();
+    broker.publish("model/a", &anchored(0.0).to_string(), &["-r"]);
+    let a = site.node("a", &["--graph", &broker.url("mqtt"), "--source=mqtt:model/a", "--publish"]);
+    await_estimate(&a, "x", &[0.0]);
+
+    // With the first prior, these are 256 whose mean is 127.5.
+    let line =
+        |at: u32| format!("{}\n", json!({"factors": {format!("f{at}"): prior("x", at.into())}}));
+    site.write("burst", (1..256).map(line).collect::<String>());
+    let burst = std::fs::File::open(site.path("burst")).unwrap();
+    succeed(broker.client("mosquitto_pub").args(["-q", "1", "-t", "model/a", "-l"]).stdin(burst));
+    broker.publish("model/a", r#"{"variables": {"x": null}}"#, &[]);
+    await_fault(&a, "source", "message 257 on model/a: variables.x: factor");
+    assert_eq!(a.status()["source"]["values"], 256);
+    let variables = json!({"x": {"estimate": [127.5], "covariance": [[1.0 / 256.0]]}});
+    let topic = "gaussmesh/a/estimate";
+    broker.await_retained(topic, json!({"state": "settled", "variables": variables}));
+    drop(a);
+    broker.await_retained(topic, json!({"state": "failed", "variables": {}}));
 }
