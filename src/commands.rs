@@ -7,6 +7,7 @@ mod coordinator;
 mod demo;
 mod experiment;
 mod field;
+mod graph;
 mod health;
 mod infer;
 mod keygen;
@@ -30,6 +31,8 @@ pub(crate) enum Command {
     Demo(demo::Flags),
     /// Estimate a field from tables of sensors and readings, with one node for each sensor
     Field(field::Flags),
+    /// Solve a model of variables and factors, with one node for each of its parts
+    Graph(graph::Flags),
     /// Write a Compose file, or configuration files for machines, from a table of sensors
     Plan(plan::Flags),
     /// Run a scenario of churn, loss and motion, and write figures of how the mesh recovers
@@ -76,6 +79,7 @@ pub(crate) fn run(
     match command {
         Command::Demo(flags) => demo::run(&flags),
         Command::Field(flags) => field::run(&flags),
+        Command::Graph(flags) => graph::run(&flags),
         Command::Plan(flags) => plan::run(flags),
         Command::Experiment(flags) => experiment::run(&flags),
         Command::Solve(flags) => solve::run(&flags),

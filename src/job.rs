@@ -67,16 +67,16 @@ pub(crate) trait Answer: Serialize {
 pub(crate) struct Flags {
     /// How many nodes share the problem [default: 4]
     #[arg(long, value_name = "N", value_parser = parse::count, help_heading = "Nodes")]
-    nodes: Option<usize>,
+    pub(crate) nodes: Option<usize>,
     /// Give up after this long [default: 10m]
     #[arg(long, value_name = "TIME", value_parser = parse::duration, help_heading = "Nodes")]
-    timeout: Option<Duration>,
+    pub(crate) timeout: Option<Duration>,
     /// Run the nodes in the simulator rather than as processes
     #[arg(long, help_heading = "Nodes")]
-    simulate: bool,
+    pub(crate) simulate: bool,
     /// Run nothing, but write a folder for each node and a Compose file here
     #[arg(long, value_name = "DIR", conflicts_with_all = ["simulate", "out", "format"], help_heading = "Nodes")]
-    plan: Option<PathBuf>,
+    pub(crate) plan: Option<PathBuf>,
     /// The plan's machines, over which the nodes take turns; an n in braces is the node's number [default: 127.0.0.1]
     #[arg(
         long,
@@ -87,7 +87,7 @@ pub(crate) struct Flags {
     )]
     hosts: Vec<String>,
     #[command(flatten)]
-    output: output::Flags,
+    pub(crate) output: output::Flags,
 }
 
 impl Flags {
@@ -115,13 +115,23 @@ impl Flags {
         if self.nodes.is_some_and(|asked| asked > nodes) {
             note(format!("There are only {variables} variables, so each gets a node."));
         }
+        self.check_count(nodes).map(|()| nodes)
+    }
+
+    /// Refuses more `nodes` than can be run or planned.
+    pub(crate) fn check_count(&self, nodes: usize) -> Result<(), Exit> {
         let (most, what) = match (&self.plan, self.simulate) {
             (Some(_), _) => (MAX_PLANNED_NODES, "a plan"),
             (None, true) => (MAX_SIMULATED_NODES, "the simulator"),
-            (None, false) => return Ok(Cluster::check_size(nodes).map(|()| nodes)?),
+            (None, false) => return Ok(Cluster::check_size(nodes)?),
         };
         let refusal = || Exit::Usage(format!("--nodes {nodes}: {what} takes at most {most}"));
-        if nodes <= most { Ok(nodes) } else { Err(refusal()) }
+        if nodes <= most { Ok(()) } else { Err(refusal()) }
+    }
+
+    /// The machines of a plan.
+    pub(crate) fn hosts(&self) -> Vec<String> {
+        if self.hosts.is_empty() { vec!["127.0.0.1".into()] } else { self.hosts.clone() }
     }
 }
 
@@ -153,7 +163,7 @@ fn write_plan(
     shards: &[Shard],
     record: &Record,
 ) -> Result<(), Exit> {
-    let hosts = if flags.hosts.is_empty() { &["127.0.0.1".to_owned()][..] } else { &flags.hosts };
+    let hosts = &flags.hosts();
     Plan { shards, sheet: &record.to_bytes(), hosts, timeout: record.timeout }.write(directory)?;
     let (nodes, directory) = (shards.len(), directory.display().to_string());
     if flags.output.json {

@@ -7,6 +7,7 @@ use gaussmesh_jobs::{Failed, Failure};
 use serde::{Serialize, Serializer};
 
 use crate::exit::Exit;
+use crate::logging::note;
 
 /// The fields of every JSON result, followed by a command's own `details`.
 #[derive(Serialize)]
@@ -56,6 +57,17 @@ impl<T: Serialize> Summary<T> {
     pub(crate) fn write(&self, mut out: impl Write) -> io::Result<()> {
         serde_json::to_writer(&mut out, self)?;
         writeln!(out).and_then(|()| out.flush())
+    }
+}
+
+/// The warnings that a command has printed, for its JSON result.
+#[derive(Default, Serialize)]
+pub(crate) struct Warnings(Vec<String>);
+
+impl Warnings {
+    pub(crate) fn print(&mut self, text: String) {
+        note(format!("warning: {text}"));
+        self.0.push(text);
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use gaussmesh_lab::{Cluster, Mesh, Simulator};
+use gaussmesh_lab::graph::GraphMesh;
+use gaussmesh_lab::{Cluster, Simulator};
 use gaussmesh_proto::Conditions;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -16,7 +17,7 @@ pub(crate) fn program() -> Result<PathBuf, Exit> {
 }
 
 /// A mesh for `nodes` nodes on a perfect network.
-pub(crate) fn mesh(simulate: bool, nodes: usize) -> Result<Box<dyn Mesh>, Exit> {
+pub(crate) fn mesh(simulate: bool, nodes: usize) -> Result<Box<dyn GraphMesh>, Exit> {
     if simulate {
         return Ok(Box::new(Simulator::new(Conditions::default(), 0)));
     }

@@ -25,7 +25,7 @@ pub use deliveries::{Delivery, read_deliveries};
 pub use edges::{Edge, read_edges};
 pub use error::Error;
 pub use hosts::{Placement, read_hosts};
-pub use matrix_market::{read_matrix, write_symmetric_matrix, write_vector};
+pub use matrix_market::{parse_matrix, read_matrix, write_symmetric_matrix, write_vector};
 pub use mps::{Mps, read_mps};
 pub use readings::{Step, read_readings};
 pub use sensors::{Sensor, read_sensors};

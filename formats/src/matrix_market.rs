@@ -23,7 +23,11 @@ use crate::{Error, read_text};
 ///
 /// Duplicates are summed, and zeros dropped.
 pub fn read_matrix(path: &Path) -> Result<Sparse, Error> {
-    let text = read_text(path)?;
+    parse_matrix(path, read_text(path)?)
+}
+
+/// Like [`read_matrix`], for the `text` that [`read_text`] gave. A pipe can be read only once.
+pub fn parse_matrix(path: &Path, text: String) -> Result<Sparse, Error> {
     let (header, lines) = Header::read(Lines::new(path, &text))?;
     let entries = entries::read(&header, lines)?;
     drop(text);

@@ -1,9 +1,19 @@
 //! Meshes of graph nodes.
+//!
+//! A [`Graph`] is a model laid out on nodes. It runs on any [`GraphMesh`] and gives a [`Report`].
+
+mod deadline;
+mod grouping;
+mod layout;
+mod proof;
+mod run;
 
 use gaussmesh_graph::Part;
 use gaussmesh_node::graph::{Answer, Config, Request};
 use gaussmesh_proto::{Address, NodeId};
 
+pub use self::layout::Graph;
+pub use self::run::{Options, Report};
 use crate::error::Error;
 use crate::mesh::Mesh;
 

@@ -1,9 +1,11 @@
 //! Writes the files that deploy nodes, and starts nothing.
 //!
-//! [`Plan`] deploys a node for each row of a table of sensors, and [`job::Plan`] one for each shard
-//! of a job.
+//! [`Plan`] deploys a node for each row of a table of sensors, [`job::Plan`] one for each shard of a
+//! job, and [`Graph::plan`](crate::graph::Graph::plan) one for each part of a model.
 
 mod compose;
+mod folders;
+mod graph;
 mod hosts;
 pub mod job;
 mod machines;

@@ -49,7 +49,7 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     job::run(&flags.job, shards, Assembler { owners, algorithm })
 }
 
-fn require_symmetry(path: &Path, matrix: &Sparse) -> Result<(), Error> {
+pub(super) fn require_symmetry(path: &Path, matrix: &Sparse) -> Result<(), Error> {
     let (rows, columns) = (matrix.height(), matrix.width());
     let fault = if rows != columns {
         format!("is not square, but {rows}×{columns}")

@@ -20,7 +20,7 @@ const JSON: &str = "json";
 pub(crate) struct Flags {
     /// Print one JSON object
     #[arg(long, help_heading = "Output")]
-    pub(super) json: bool,
+    pub(crate) json: bool,
     /// Write the answer to this file rather than print it
     #[arg(long, short, alias = "output", value_name = "FILE", help_heading = "Output")]
     pub(super) out: Option<PathBuf>,
@@ -79,8 +79,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<(), Exit> {
 }
 
 impl Output<'_> {
-    /// Assembles and writes the answer. If the job failed, only JSON is printed, and the `--out`
-    /// file is not touched.
+    /// Assembles and writes the answer.
     pub(crate) fn present<A: Assembler>(
         &self,
         assembler: A,
@@ -98,6 +97,16 @@ impl Output<'_> {
             solve_seconds: result.duration.as_secs_f64(),
             details: answer.as_ref().ok(),
         };
+        self.write(summary, failed)
+    }
+
+    /// Writes a result. If the run has `failed`, only JSON is printed, and the `--out` file is not
+    /// touched.
+    pub(crate) fn write(
+        &self,
+        summary: Summary<Option<&impl Answer>>,
+        failed: Option<&Failed>,
+    ) -> Result<(), Exit> {
         let write = |format: &str, out: &mut dyn Write| {
             let mut out = BufWriter::new(out);
             match summary.details {

@@ -1,19 +1,16 @@
 //! Writes the folders from which a job runs on other machines, or in containers. It starts nothing.
 
-use std::fs::{self, DirBuilder};
 use std::io;
 use std::net::SocketAddr;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
 use gaussmesh_jobs::node_name;
 use gaussmesh_node::job::Shard;
-use gaussmesh_proto::ClusterKey;
 
-use super::Host;
-use super::machines::{Endpoint, NODE_PORT, assign_ports, bind_address, lines};
-use crate::error::{Error, system};
+use super::folders::{self, Folders};
+use super::machines::{Endpoint, NODE_PORT, bind_address, lines};
+use crate::error::Error;
 
 /// The collector's folder.
 pub const COLLECTOR: &str = "collect";
@@ -42,40 +39,12 @@ impl Plan<'_> {
     /// Writes the plan into `directory`, which must be new or empty. On failure it is left as it
     /// was.
     pub fn write(&self, directory: &Path) -> Result<(), Error> {
-        let (endpoints, shown) = (self.endpoints()?, directory.display());
-        let unusable =
-            |cause: String| Error::Input(format!("{shown} {cause}; choose another --plan"));
-        let listed = fs::create_dir_all(directory).and_then(|()| fs::read_dir(directory));
-        if listed.map_err(|error| unusable(format!("cannot be made: {error}")))?.next().is_some() {
-            return Err(unusable("is not empty, and a plan replaces nothing".into()));
-        }
-        self.fill(directory, &endpoints).map_err(|error| {
-            // Half a plan would stand in the way of the next attempt.
-            let folders = self.shards.iter().map(Shard::name).chain([COLLECTOR.into()]);
-            folders.for_each(|folder| drop(fs::remove_dir_all(directory.join(folder))));
-            drop(fs::remove_file(directory.join("compose.yaml")));
-            system(&format!("cannot write the plan to {shown}"), &error)
-        })
+        let names: Vec<String> = self.shards.iter().map(Shard::name).collect();
+        let endpoints = folders::endpoints(self.hosts, &names)?;
+        folders::write(directory, |folders| self.fill(folders, &endpoints))
     }
 
-    fn endpoints(&self) -> Result<Vec<Endpoint>, Error> {
-        let hosts = self.hosts.iter().cycle().zip(1..=self.shards.len());
-        let hosts = hosts.map(|(host, number)| host.replace("{n}", &number.to_string()).parse());
-        let hosts: Vec<Host> = hosts
-            .collect::<Result<_, _>>()
-            .map_err(|cause| Error::Input(format!("--hosts: {cause}")))?;
-        assign_ports(&hosts, None)
-            .map_err(|(rank, cause)| Error::Input(format!("--hosts: {} {cause}", node_name(rank))))
-    }
-
-    fn fill(&self, directory: &Path, endpoints: &[Endpoint]) -> io::Result<()> {
-        let key = ClusterKey::generate()?;
-        let folder = |name: &str, files: [(&str, &[u8]); 2]| {
-            let folder = directory.join(name);
-            DirBuilder::new().create(&folder)?;
-            key.create_file(&folder.join(KEY))?;
-            files.into_iter().try_for_each(|(name, bytes)| fs::write(folder.join(name), bytes))
-        };
+    fn fill(&self, folders: &mut Folders, endpoints: &[Endpoint]) -> io::Result<()> {
         let (mut addresses, bind) = ("name,host\n".to_owned(), bind_address(endpoints));
         for (shard, endpoint) in self.shards.iter().zip(endpoints) {
             let settings = self.settings(shard, SocketAddr::new(bind, endpoint.port), endpoints);
@@ -84,18 +53,14 @@ impl Plan<'_> {
                 shard.name(),
                 endpoint.address()
             );
-            folder(
+            folders.add(
                 &shard.name(),
-                [("node.toml", settings.as_bytes()), ("shard", &shard.to_bytes())],
+                &[("node.toml", settings.as_bytes()), ("shard", &shard.to_bytes())],
             )?;
             addresses += &format!("{},{}\n", shard.name(), endpoint.address());
         }
-        folder(COLLECTOR, [(JOB_FILE, self.sheet), (ADDRESSES, addresses.as_bytes())])?;
-        let owner = fs::metadata(directory.join(COLLECTOR))?;
-        fs::write(
-            directory.join("compose.yaml"),
-            self.compose(&format!("{}:{}", owner.uid(), owner.gid())),
-        )
+        folders.add(COLLECTOR, &[(JOB_FILE, self.sheet), (ADDRESSES, addresses.as_bytes())])?;
+        folders.add_compose(|user| self.compose(user))
     }
 
     fn settings(&self, shard: &Shard, listen: SocketAddr, endpoints: &[Endpoint]) -> String {
@@ -106,11 +71,7 @@ impl Plan<'_> {
             ("timeout", humantime::format_duration(self.timeout).to_string().into()),
         ]);
         for &rank in shard.dialled() {
-            text += "\n[[peer]]\n";
-            text += &lines(&[
-                ("id", node_name(rank).into()),
-                ("address", endpoints[rank].address().into()),
-            ]);
+            text += &folders::peer(&node_name(rank), &endpoints[rank]);
         }
         text
     }

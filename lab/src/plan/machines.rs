@@ -121,7 +121,7 @@ pub(super) fn bind_address<'a>(endpoints: impl IntoIterator<Item = &'a Endpoint>
 
 /// QUIC on `port`, and HTTP on the next, on loopback. One is UDP and the other TCP, so the ports
 /// of two daemons may overlap.
-fn sockets(bind: IpAddr, port: u16) -> Vec<Setting> {
+pub(super) fn sockets(bind: IpAddr, port: u16) -> Vec<Setting> {
     vec![
         ("listen", SocketAddr::new(bind, port).to_string().into()),
         ("http", format!("127.0.0.1:{}", port + 1).into()),
