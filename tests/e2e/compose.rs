@@ -1,4 +1,5 @@
-//! Compose clusters: the one in `deploy/mesh` through a series of faults, a planned one, and a job.
+//! Compose clusters: the one in `deploy/mesh` through a series of faults, a planned one, a job
+//! and a graph.
 
 mod project;
 
@@ -9,6 +10,7 @@ use gaussmesh_solver::Position;
 use serde_json::Value;
 
 use self::project::{Container, Project, docker, output};
+use crate::graph::{self, awkward_model};
 use crate::harness::{Site, eventually, require};
 use crate::linear::Matrix;
 use crate::plan::{Sensor, awkward_sensors, field_model, is_optimal, plan};
@@ -246,4 +248,33 @@ fn a_planned_job_finishes_in_containers_though_one_is_killed_on_the_way() {
     let result = output(&mut project.compose(&["run", "--rm", "-T", "collect", "--json"]));
     assert!(matrix.residual(&serde_json::from_str(&result).unwrap()) <= 1e-8);
     assert_eq!(docker(&["wait", &first, &second]), "0\n0\n");
+}
+
+#[test]
+#[ignore = "needs Docker; .ci/docker runs it"]
+fn a_planned_graph_takes_a_change_in_containers_and_keeps_it_through_a_kill() {
+    let (site, mut model) = (Site::new(), awkward_model());
+    site.write("m.json", model.to_string());
+    site.json(0, &["graph", "m.json", "--plan=graph"]);
+    let (project, token) = (Project::new("graph", site.path("graph")), "a-token-for-this-test");
+    output(project.compose(&["up", "-d"]).env("MESH_TOKEN", token));
+    let await_optimum = |model: &Value| {
+        let look =
+            |it: &Container| Ok((it.get("/v1/status")?["id"].clone(), it.get("/v1/variables")?));
+        let nodes = project.running();
+        eventually(|| {
+            let nodes: Result<Vec<_>, String> = nodes.iter().map(look).collect();
+            graph::plan::is_optimal(nodes?, model)
+        });
+    };
+    await_optimum(&model);
+
+    let node = project.running().remove(0);
+    let id = node.get("/v1/status").unwrap()["id"].clone();
+    let fix = &mut model["nodes"][id.as_str().unwrap()]["factors"]["fix"];
+    fix["value"] = 40.into();
+    node.put("/v1/factors/fix", &fix.to_string(), token).unwrap();
+    docker(&["kill", node.text("/Id")]);
+    docker(&["start", node.text("/Id")]);
+    await_optimum(&model);
 }

@@ -13,6 +13,7 @@ mod dashboard;
 mod experiment;
 mod feeds;
 mod field;
+mod graph;
 mod graph_cluster;
 mod graph_node;
 mod guards;

@@ -119,7 +119,7 @@ fn validate(site: &Site) -> Vec<(&'static str, String, String)> {
 }
 
 /// A child that another test has forked holds a copy of each socket until it executes.
-fn await_release(port: u16) {
+pub(crate) fn await_release(port: u16) {
     eventually(|| {
         let bound = std::fs::read_to_string("/proc/net/udp").unwrap_or_default();
         require(!bound.contains(&format!(": 0100007F:{port:04X} ")), port)

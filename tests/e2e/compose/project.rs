@@ -50,14 +50,19 @@ impl Project {
         command
     }
 
-    /// The running coordinator, and the running nodes.
-    pub(super) fn containers(&self) -> (Container, Vec<Container>) {
+    /// All its running containers.
+    pub(super) fn running(&self) -> Vec<Container> {
         let label = format!("label=com.docker.compose.project={}", self.name);
         let ids = docker(&["ps", "--quiet", "--filter", &label]);
         let all = output(Command::new("docker").arg("inspect").args(ids.lines()));
         let all: Vec<Value> = serde_json::from_str(&all).unwrap();
+        all.into_iter().map(Container).collect()
+    }
+
+    /// The running coordinator, and the running nodes.
+    pub(super) fn containers(&self) -> (Container, Vec<Container>) {
         let (mut coordinators, nodes): (Vec<_>, _) =
-            all.into_iter().map(Container).partition(|one| one.words().contains(&"coordinator"));
+            self.running().into_iter().partition(|one| one.words().contains(&"coordinator"));
         (coordinators.pop().expect("the coordinator runs"), nodes)
     }
 }
@@ -126,9 +131,13 @@ impl Container {
     }
 
     pub(super) fn put_reading(&self, value: f64, token: &str) -> Result<(), ureq::Error> {
-        let request = agent().put(self.url("/v1/reading"));
+        self.put("/v1/reading", &format!(r#"{{"value": {value}}}"#), token)
+    }
+
+    pub(super) fn put(&self, path: &str, body: &str, token: &str) -> Result<(), ureq::Error> {
+        let request = agent().put(self.url(path));
         let request = request.header("Authorization", format!("Bearer {token}"));
-        request.send(format!(r#"{{"value": {value}}}"#)).map(drop)
+        request.send(body).map(drop)
     }
 
     fn url(&self, path: &str) -> String {
