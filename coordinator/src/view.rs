@@ -77,7 +77,7 @@ pub struct GraphView {
     pub factors: u64,
     /// How many of those wait.
     pub waiting_factors: u64,
-    /// The first variables by name, with their estimates; `None` while undetermined.
+    /// A few variables with their estimates; `None` while undetermined.
     pub estimates: BTreeMap<String, Option<Vec<f64>>>,
     /// The first waiting factors by name, with their reasons.
     pub waiting: BTreeMap<String, String>,

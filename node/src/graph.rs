@@ -262,6 +262,15 @@ impl Node {
         self.engine.expect_links_until(self.peers.expected_until());
     }
 
+    fn note_model_changed(&mut self) {
+        self.engine.note_model_changed();
+        self.note_summary_may_change();
+    }
+
+    fn note_summary_may_change(&mut self) {
+        self.uplink.iter_mut().for_each(|uplink| uplink.note_news());
+    }
+
     fn report(&mut self, now: Time) -> Time {
         let Some(uplink) = self.uplink.as_mut().filter(|uplink| uplink.is_connected()) else {
             return Time::NEVER;
@@ -302,8 +311,9 @@ impl Machine for Node {
             Some(Event::Up(up)) => self.on_up(now, up),
             Some(Event::Down(down)) => self.on_down(now, down),
             Some(Event::Payload(conn, payload)) => self.on_payload(now, conn, payload),
-            None => {}
+            None => return,
         }
+        self.note_summary_may_change();
     }
 
     fn poll(&mut self, now: Time) -> Time {
@@ -311,7 +321,7 @@ impl Machine for Node {
             return Time::NEVER;
         }
         if self.model.expire(now) {
-            self.engine.note_model_changed();
+            self.note_model_changed();
         }
         self.keep_links(now);
         let solving = self.engine.poll(now, self.peers.outbox(), &mut self.answers);

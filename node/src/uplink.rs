@@ -29,6 +29,8 @@ struct Registration {
     conn: ConnId,
     position: Option<Position>,
     links_changed: bool,
+    /// Whether something may have changed that a [`Report`] does not show.
+    has_news: bool,
     last_report: Option<(Time, Report)>,
     next_report: Time,
 }
@@ -74,6 +76,7 @@ impl Uplink {
             conn,
             position,
             links_changed: true,
+            has_news: false,
             last_report: None,
             next_report: Time::ZERO,
         });
@@ -91,6 +94,11 @@ impl Uplink {
         self.registration.iter_mut().for_each(|registration| registration.links_changed = true);
     }
 
+    /// Brings the next report forward.
+    pub(crate) fn note_news(&mut self) {
+        self.registration.iter_mut().for_each(|registration| registration.has_news = true);
+    }
+
     /// Tells the coordinator what has changed, at a limited rate. Returns whether it has done so.
     pub(crate) fn report(
         &mut self,
@@ -104,8 +112,10 @@ impl Uplink {
         let moved_to = position.filter(|position| told.position != Some(*position));
         if let Some((reported, last)) = told.last_report {
             let traffic = Traffic { updates: last.traffic.updates, ..report.traffic };
-            let has_news =
-                told.links_changed || moved_to.is_some() || Report { traffic, ..last } != report;
+            let has_news = told.has_news
+                || told.links_changed
+                || moved_to.is_some()
+                || Report { traffic, ..last } != report;
             told.next_report =
                 reported + if has_news { REPORT_INTERVAL } else { IDLE_REPORT_INTERVAL };
             if now < told.next_report {
@@ -120,6 +130,7 @@ impl Uplink {
             out.frame(told.conn, Frame::Neighbours(neighbours.collect()));
         }
         out.frame(told.conn, Frame::Report(Box::new(report)));
+        told.has_news = false;
         (told.last_report, told.next_report) = (Some((now, report)), now + REPORT_INTERVAL);
         true
     }

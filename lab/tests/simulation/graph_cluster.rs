@@ -160,6 +160,26 @@ fn a_new_factor_finds_its_node_and_a_departed_asker_is_forgotten() {
 }
 
 #[test]
+fn a_change_that_moves_no_estimate_shows_at_once_and_the_undetermined_come_first() {
+    let mut site = Site::chain(Conditions::default(), 0);
+    let mut patch = json!({"variables": {"z": {}}, "factors": {}});
+    for name in (10..40).map(|i| format!("v{i}")) {
+        patch["variables"][&name] = json!({});
+        patch["factors"][&name] = json!({"kind": "prior", "variables": [name], "value": 0});
+    }
+    let waits = json!({"kind": "prior", "variables": ["absent/x"], "value": 0});
+    for patch in [patch, json!({"factors": {"waits": waits}})] {
+        site.mesh.pass(millis(3000));
+        let patch = Patch::from_json(&patch.to_string()).unwrap();
+        assert_eq!(site.ask("a", Request::Patch(patch)), Answer::Done);
+    }
+    site.mesh.pass(millis(1000));
+    let view = site.view("a").unwrap();
+    assert_eq!((view.estimates.len(), view.estimates.get("z")), (16, Some(&None)), "{view:?}");
+    assert!(view.waiting.contains_key("waits"), "{view:?}");
+}
+
+#[test]
 fn the_radius_links_a_field_and_leaves_graph_nodes_alone() {
     let mut site = Site::new(Conditions::default(), 0);
     site.start_sensor("early", 20.0);

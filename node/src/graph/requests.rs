@@ -88,8 +88,9 @@ impl Node {
 
     pub(super) fn summarise(&self) -> Summary {
         let part = self.model.part();
-        let estimates =
-            part.variables().map(|(name, _)| (name.into(), self.engine.estimate(name).estimate));
+        let names = part.variables().map(|(name, _)| name);
+        let names = self.undetermined().chain(names.filter(|it| self.engine.is_determined(it)));
+        let estimates = names.map(|name| (name.into(), self.engine.estimate(name).estimate));
         Summary {
             algorithm: self.config.algorithm,
             variables: part.variables().len() as u64,
@@ -116,7 +117,7 @@ impl Node {
             Request::Model => Some(Answer::Model(self.model.part().clone())),
             Request::Patch(patch) => {
                 self.model.apply(now, &patch)?;
-                self.engine.note_model_changed();
+                self.note_model_changed();
                 Some(Answer::Done)
             }
             Request::Locate(id, address) => {

@@ -175,7 +175,7 @@ pub struct Summary {
     pub factors: u64,
     /// How many of those wait.
     pub waiting: u64,
-    /// The first variables, with their estimates.
+    /// A few variables with their estimates, the undetermined ones first.
     pub estimates: Vec<(String, Option<Vec<f64>>)>,
     /// The first factors that wait, with their reasons.
     pub reasons: Vec<(String, String)>,
