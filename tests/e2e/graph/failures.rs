@@ -81,10 +81,17 @@ fn a_crowded_node_fits_once_parts_share_nodes() {
 fn divergence_is_named_with_advice_and_one_node_solves_the_model() {
     let site = Site::new();
     // Positive definite, but not walk-summable.
-    site.write("m", matrix(6, 0.3, |_, _| true));
-    for mode in ["--simulate", "--nodes=6"] {
-        let result = site.json(3, &["graph", "m", "--algorithm=min-sum", mode, "--out=x.csv"]);
-        assert_no_answer(&result, "diverged", "--damping");
+    for (order, coupling, advice) in [
+        (4, 0.6, "--damping"),
+        (4, 0.9, "--damping"),
+        (5, 0.5, "weak prior"),
+        (6, 0.3, "--damping"),
+    ] {
+        site.write("m", matrix(order, coupling, |_, _| true));
+        for mode in ["--simulate", &format!("--nodes={order}")] {
+            let result = site.json(3, &["graph", "m", "--algorithm=min-sum", mode, "--out=x.csv"]);
+            assert_no_answer(&result, "diverged", advice);
+        }
     }
     assert!(!site.path("x.csv").exists());
     let result = site.json(0, &["graph", "m", "--nodes=1"]);

@@ -123,13 +123,14 @@ impl Engine {
         let solved = self.solver.solved.clone()?;
         let structure = solved.structure();
         let is_live = |conn: &_| self.neighbours.iter().any(|neighbour| neighbour.conn == *conn);
+        // An indefinite belief may be passing. Until that is known, no check may give up.
+        let (is_indefinite, is_at_rest) = (self.divergence.is_indefinite(), self.is_at_rest(now));
         Some(Snapshot {
             is_complete: structure.is_set_up
                 && now >= self.given.expecting_until
                 && (structure.version == self.version || structure.links.iter().all(is_live)),
-            is_quiet: self.is_quiet(),
-            has_diverged: self.divergence.has_diverged()
-                || (self.divergence.is_indefinite() && self.is_at_rest(now)),
+            is_quiet: if is_indefinite { is_at_rest } else { self.is_quiet() },
+            has_diverged: self.divergence.has_diverged() || (is_indefinite && is_at_rest),
             last_update: self.last_update,
             observability_results: self.observability.results(),
             solved,
