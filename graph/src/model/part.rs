@@ -64,6 +64,29 @@ impl Part {
         self.check_as(Some(node), patch).map(|_| ())
     }
 
+    /// The part of `node` with `edits`, checked as a whole. Unlike [`Self::apply`], this can resize
+    /// a variable under a factor that stays the same and still fits.
+    pub fn with_edits(self, node: &str, edits: &Patch) -> Result<Self, ModelError> {
+        if edits.is_empty() {
+            return Ok(self);
+        }
+        let mut whole = Patch::from(&self);
+        for (name, variable) in edits.variables() {
+            match variable {
+                Some(variable) => whole.set_variable(name, variable.clone())?,
+                None => whole.remove_variable(name)?,
+            }
+        }
+        for (name, factor) in edits.factors() {
+            match factor {
+                Some(factor) => whole.set_factor(name, factor.clone())?,
+                None => whole.remove_factor(name)?,
+            }
+        }
+        let mut edited = Self::default();
+        edited.apply(node, &whole).map(|()| edited)
+    }
+
     pub(super) fn read(node: Option<&str>, json: &Json) -> Result<Self, ModelError> {
         let mut part = Self::default();
         part.apply_as(node, &Patch::read_entries(json, false)?)?;

@@ -38,8 +38,9 @@ impl GraphMesh for Simulator {
         let configured = if self.keeps_states { part.clone() } else { Part::default() };
         if let Some(Disk::Graph(disk)) = self.hosts[host].disk.take().map(|disk| *disk) {
             let edits = Patch::between(&disk.configured, &part);
-            (part, saved) = (disk.current, Some(disk.saved));
-            part.apply(id.as_str(), &edits).map_err(|error| invalid(error.to_string()))?;
+            let edited = disk.current.with_edits(id.as_str(), &edits);
+            part = edited.map_err(|error| invalid(error.to_string()))?;
+            saved = Some(disk.saved);
         }
         let node = Node::new(self.network.now(), config, part, saved, self.network.rng.random());
         let process = GraphProcess { node: node.map_err(invalid)?, configured };

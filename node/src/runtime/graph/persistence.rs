@@ -9,7 +9,7 @@ use std::time::Duration;
 use gaussmesh_graph::{ModelError, Part, Patch};
 use gaussmesh_proto::seal::Seal;
 use gaussmesh_proto::store::{Journal, StoreError, WriteThrottle};
-use gaussmesh_proto::{NodeId, StartError, Time};
+use gaussmesh_proto::{StartError, Time};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
@@ -81,7 +81,8 @@ impl Restored {
             ))
         };
         let edits = part.as_ref().map(|part| Patch::between(&configured, part)).unwrap_or_default();
-        let model = with_edits(&config.id, model, &edits)
+        let model = model
+            .with_edits(config.id.as_str(), &edits)
             .map_err(|error| refuse("the edits of --model do not fit", error, "undo them"))?;
         config.algorithm.check_part(&model).map_err(|error| {
             refuse("--algorithm does not suit", error, "choose another algorithm")
@@ -100,29 +101,6 @@ impl Restored {
         spawned.map_err(|error| StoreError::Io(path, error))?;
         Ok(Persistence { jobs, throttle: WriteThrottle::default(), revision: node.revision() })
     }
-}
-
-/// Checks the outcome as a whole. As a patch, the edits could not resize a variable under a factor
-/// that stays the same and still fits.
-fn with_edits(id: &NodeId, model: Part, edits: &Patch) -> Result<Part, ModelError> {
-    if edits.is_empty() {
-        return Ok(model);
-    }
-    let mut whole = Patch::from(&model);
-    for (name, variable) in edits.variables() {
-        match variable {
-            Some(variable) => whole.set_variable(name, variable.clone())?,
-            None => whole.remove_variable(name)?,
-        }
-    }
-    for (name, factor) in edits.factors() {
-        match factor {
-            Some(factor) => whole.set_factor(name, factor.clone())?,
-            None => whole.remove_factor(name)?,
-        }
-    }
-    let mut edited = Part::default();
-    edited.apply(id.as_str(), &whole).map(|()| edited)
 }
 
 /// The node's end of the writer. Nothing here waits for the disk.
