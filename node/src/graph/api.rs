@@ -27,6 +27,10 @@ pub enum Request {
     Variables,
     /// Answers [`Answer::Factors`].
     Factors,
+    /// Answers [`Answer::Variables`] with only this one, if the node has it.
+    Variable(String),
+    /// Answers [`Answer::Factors`] with only this one, if the node has it.
+    Factor(String),
     /// Makes all of these changes to the node's part, or none.
     Patch(Patch),
     /// Says where a node is.

@@ -1,8 +1,10 @@
 //! Answers [`Request`]s, and describes the node.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::vec::Drain;
 
+use gaussmesh_graph::Factor;
 use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::graph::{MAX_SUMMARISED, Summary};
 
@@ -76,10 +78,19 @@ impl Node {
     }
 
     pub(super) fn answer_questions(&mut self, now: Time) {
+        let part = self.model.part();
         for (ticket, question) in std::mem::take(&mut self.questions) {
             let answer = match question {
                 Request::Variables => Answer::Variables(self.variables()),
-                Request::Factors => Answer::Factors(self.factors()),
+                Request::Variable(name) => {
+                    let estimate = part.variable(&name).map(|_| self.engine.estimate(&name));
+                    Answer::Variables(estimate.map(|it| (name, it)).into_iter().collect())
+                }
+                Request::Factors => Answer::Factors(self.describe(part.factors())),
+                Request::Factor(name) => {
+                    let factor = part.factor(&name).map(|factor| (name.as_str(), factor));
+                    Answer::Factors(self.describe(factor.into_iter()))
+                }
                 _ => Answer::Status(Box::new(self.status(now))),
             };
             self.answers.push((ticket, answer));
@@ -110,7 +121,11 @@ impl Node {
         request: Request,
     ) -> Result<Option<Answer>, Refusal> {
         Ok(match request {
-            Request::Status | Request::Variables | Request::Factors => {
+            Request::Status
+            | Request::Variables
+            | Request::Variable(_)
+            | Request::Factors
+            | Request::Factor(_) => {
                 self.questions.push((ticket, request));
                 None
             }
@@ -148,8 +163,11 @@ impl Node {
         self.engine.waiting().iter().map(|(name, why)| (name.clone(), self.explain(why)))
     }
 
-    fn factors(&self) -> BTreeMap<String, FactorStatus> {
-        let statuses = self.model.part().factors().map(|(name, factor)| {
+    fn describe<'a>(
+        &self,
+        factors: impl Iterator<Item = (&'a str, &'a Arc<Factor>)>,
+    ) -> BTreeMap<String, FactorStatus> {
+        let statuses = factors.map(|(name, factor)| {
             let (state, reason, residual) = match self.engine.residual(name, factor) {
                 Ok(residual) => (FactorState::Active, None, residual),
                 Err(why) => (FactorState::Waiting, Some(self.explain(&why)), None),

@@ -175,11 +175,12 @@ async fn get_variable(State(node): State<Handle>, name: Name) -> Result<Response
     let key = name.clone();
     let body = node.inspect(move |part| part.variable(&key).cloned()).await;
     let body = body.ok_or_else(Problem::stopping)?;
+    let request = Request::Variable(name.clone());
     let present = move |answer| {
-        let Answer::Variables(mut all) = answer else { return None };
-        Some(entry("variable", &name, body, all.remove(&name)))
+        let Answer::Variables(mut found) = answer else { return None };
+        Some(entry("variable", &name, body, found.remove(&name)))
     };
-    list(&node, Request::Variables, present).await
+    list(&node, request, present).await
 }
 
 async fn get_factor(State(node): State<Handle>, name: Name) -> Result<Response, Refusal> {
@@ -187,11 +188,12 @@ async fn get_factor(State(node): State<Handle>, name: Name) -> Result<Response, 
     let key = name.clone();
     let body = node.inspect(move |part| part.factor(&key).cloned()).await;
     let body = body.ok_or_else(Problem::stopping)?;
+    let request = Request::Factor(name.clone());
     let present = move |answer| {
-        let Answer::Factors(mut all) = answer else { return None };
-        Some(entry("factor", &name, body, all.remove(&name)))
+        let Answer::Factors(mut found) = answer else { return None };
+        Some(entry("factor", &name, body, found.remove(&name)))
     };
-    list(&node, Request::Factors, present).await
+    list(&node, request, present).await
 }
 
 fn entry(
