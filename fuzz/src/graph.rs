@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gaussmesh_graph::{Algorithm, Model, Part, Patch};
-use gaussmesh_node::graph::{Answer, Config, Node, Request};
+use gaussmesh_node::graph::{Answer, Config, Node, Request, Saved};
 use gaussmesh_proto::wire::Identity;
 use gaussmesh_proto::wire::graph::{GraphFrame, GraphHello};
 use gaussmesh_proto::{ConnId, Incarnation, Input, Machine, Time};
@@ -39,8 +39,8 @@ pub fn graph(data: &[u8]) {
     inspect(&mut node, now);
 }
 
-/// Reads `data` as a model, a part and a patch. What is accepted must be written so that it reads
-/// back the same, and a node must be able to solve it.
+/// Reads `data` as a model, a part, a patch and what a node saves beside its part. What is accepted
+/// must be written so that it reads back the same, and a node must be able to start from it.
 pub fn model(data: &[u8]) {
     let Ok(text) = std::str::from_utf8(data) else { return };
     let mut parts = Vec::from_iter(Part::from_json("a", text));
@@ -57,11 +57,17 @@ pub fn model(data: &[u8]) {
             Err(_) => assert_eq!(part, before, "a refused patch has changed the part"),
         }
     }
+    let saved = serde_json::from_str::<Saved>(text).ok();
+    if saved.is_some() {
+        parts.push(Part::from_json("a", PART).expect("the constant is valid"));
+    }
     for part in parts {
         if part.variables().map(|(_, it)| it.size()).sum::<usize>() <= MAX_SOLVED_NUMBERS {
             let now = Time::ZERO + Duration::from_secs(2);
-            let mut node = Node::new(Time::ZERO, Config::new(parsed("a")), part, None, 1)
-                .expect("it was read");
+            let mut config = Config::new(parsed("a"));
+            config.coordinator = saved.as_ref().map(|_| parsed("hub:1"));
+            let mut node =
+                Node::new(Time::ZERO, config, part, saved.clone(), 1).expect("it was read");
             drive(&mut node, Time::ZERO);
             node.ask(now, 0, CHECK);
             inspect(&mut node, now);
