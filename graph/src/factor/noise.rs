@@ -117,8 +117,8 @@ impl NoiseModel {
     pub(super) fn check_rows(&self, rows: usize) -> Result<(), ModelError> {
         let (what, count) = match &self.0 {
             Form::Unit | Form::Isotropic(_) => return Ok(()),
-            Form::Diagonal(sigmas) => ("numbers, one for each measured,", sigmas.len()),
-            Form::Full(full) => ("rows, one for each number measured,", full.matrix.len()),
+            Form::Diagonal(sigmas) => ("numbers, one for each in value or b,", sigmas.len()),
+            Form::Full(full) => ("rows, one for each number in value or b,", full.matrix.len()),
         };
         ModelError::check_size(what, count, rows).map_err(|error| error.under(self.key()))
     }

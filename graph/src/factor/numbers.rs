@@ -43,6 +43,13 @@ pub(super) fn symmetrised(mut rows: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>, Mode
         check_vector(&[])?;
     }
     ModelError::check_limit("rows", rows.len(), MAX_FACTOR_WIDTH)?;
+    if let [row] = &rows[..]
+        && let size @ 2.. = row.len()
+    {
+        let cause =
+            format!("this must be a square matrix, as a list of rows, not one row of {size}");
+        return Err(ModelError::new(Code::WrongSize, cause));
+    }
     check_rows(&rows, rows.len())?;
     for (i, j) in (0..rows.len()).flat_map(|i| (0..i).map(move |j| (i, j))) {
         let (lower, upper) = (rows[i][j], rows[j][i]);

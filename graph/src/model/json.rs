@@ -56,7 +56,8 @@ impl Json {
     pub(crate) fn vector(&self) -> Read<Vec<f64>> {
         match self {
             Self::Number(number) => Ok(vec![*number]),
-            _ => self.list(Self::number),
+            Self::List(_) => self.list(Self::number),
+            _ => Err(self.expected("a number or a list")),
         }
     }
 

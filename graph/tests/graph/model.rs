@@ -36,6 +36,7 @@ fn factors_are_refused_with_place_and_code() {
         "prior", "variables": ["x"], "value": [1, 2], "sigma": [1, -1] => out_of_range sigma[1]
         "prior", "variables": ["y"], "value": 1, "sigma": 1, "covariance": 1 => conflicting_keys covariance
         "prior", "variables": ["x"], "value": [1, 2], "covariance": 1 => wrong_size covariance
+        "prior", "variables": ["x"], "value": [1, 2], "covariance": [1, 2] => wrong_size covariance
         "prior", "variables": ["x"], "value": [1, 2], "covariance": [[1, 0], [0]] => wrong_size covariance[1]
         "prior", "variables": ["x"], "value": [1, 2], "covariance": [[1, 0], [0.1, 1]] => not_symmetric covariance[1][0]
         "prior", "variables": ["x"], "value": [1, 2], "information": [[1, 1], [1, 1]] => not_positive_definite information[1]
