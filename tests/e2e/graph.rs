@@ -20,9 +20,9 @@ fn optimum(path: &str) -> Optimum {
 }
 
 /// Runs an example on processes and in the simulator. Its `truth` is what the measurements were
-/// made from, and must be within `noise`. Returns the last result.
+/// made from, and must be within `noise`.
 #[track_caller]
-fn solve_example(name: &str, truth: (&str, &[f64]), noise: f64) -> Value {
+fn solve_example(name: &str, truth: (&str, &[f64]), noise: f64) {
     let (site, path) = (Site::new(), example(name));
     let optimum = optimum(&path);
     let [real, simulated] = [&["graph", &path][..], &["graph", &path, "--simulate"]].map(|args| {
@@ -36,7 +36,6 @@ fn solve_example(name: &str, truth: (&str, &[f64]), noise: f64) -> Value {
         result
     });
     assert_eq!((&real["processes"], &simulated["processes"]), (&real["nodes"], &json!(0)));
-    simulated
 }
 
 #[test]
@@ -72,13 +71,21 @@ fn a_power_grid_estimates_its_angles() {
 }
 
 #[test]
-fn a_regression_shares_its_slopes_and_has_exact_covariances_on_its_tree() {
-    let result = solve_example("regression.json", ("shared/slopes", &[0.8, -1.5]), 0.1);
-    for name in ["shared/slopes", "west/intercept"] {
-        let exact = optimum(&example("regression.json")).covariance(name).concat();
-        let found = rows(&result["variables"][name]["covariance"]).concat();
-        assert_eq!(found.len(), exact.len());
-        assert!(found.iter().zip(exact).all(|(it, exact)| (it / exact - 1.0).abs() < 1e-4));
+fn a_regression_shares_its_slopes() {
+    solve_example("regression.json", ("shared/slopes", &[0.8, -1.5]), 0.1);
+}
+
+#[test]
+fn covariances_are_exact_on_trees_and_on_loops() {
+    for model in ["regression.json", "positions.json", "clocks.json"].map(example) {
+        let (result, optimum) = (Site::new().json(0, &["graph", &model]), optimum(&model));
+        for (name, variable) in result["variables"].as_object().unwrap() {
+            let (exact, found) = (optimum.covariance(name), rows(&variable["covariance"]));
+            for (i, j) in (0..exact.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                let scale = (exact[i][i] * exact[j][j]).sqrt();
+                assert!((found[i][j] - exact[i][j]).abs() <= 1e-6 * scale, "{name} of {model}");
+            }
+        }
     }
 }
 

@@ -137,6 +137,11 @@ impl Tally {
         self.peaks.step
     }
 
+    /// Whether that step is far more than the rounding of the frozen points.
+    pub fn is_beyond_rounding(&self) -> bool {
+        self.peaks.step > 1e3 * f64::EPSILON * self.peaks.magnitude
+    }
+
     /// The number of variables.
     pub fn variables(&self) -> u64 {
         self.variables

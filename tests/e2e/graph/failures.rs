@@ -81,21 +81,56 @@ fn a_crowded_node_fits_once_parts_share_nodes() {
 fn divergence_is_named_with_advice_and_one_node_solves_the_model() {
     let site = Site::new();
     // Positive definite, but not walk-summable.
-    for (order, coupling, advice) in [
-        (4, 0.6, "--damping"),
-        (4, 0.9, "--damping"),
-        (5, 0.5, "weak prior"),
-        (6, 0.3, "--damping"),
-    ] {
+    for (order, coupling) in [(4, 0.6), (4, 0.9), (6, 0.3)] {
         site.write("m", matrix(order, coupling, |_, _| true));
         for mode in ["--simulate", &format!("--nodes={order}")] {
-            let result = site.json(3, &["graph", "m", "--algorithm=min-sum", mode, "--out=x.csv"]);
-            assert_no_answer(&result, "diverged", advice);
+            let args = ["graph", "m", "--algorithm=min-sum", mode, "--timeout=1m", "--out=x.csv"];
+            assert_no_answer(&site.json(3, &args), "diverged", "--damping");
         }
     }
     assert!(!site.path("x.csv").exists());
     let result = site.json(0, &["graph", "m", "--nodes=1"]);
     assert!((result["variables"]["6/x"]["estimate"][0].as_f64().unwrap() - 0.4).abs() <= 1e-6);
+}
+
+#[test]
+fn beliefs_that_are_exactly_singular_give_no_answer() {
+    // By the order of its messages, min-sum comes to rest, runs away, or swings without growing.
+    let site = Site::new();
+    site.write("m", matrix(5, 0.5, |_, _| true));
+    let result = site.json(3, &["graph", "m", "--algorithm=min-sum", "--timeout=3s"]);
+    assert!(result["status"] == "diverged" || result["status"] == "timed_out", "{result}");
+}
+
+#[test]
+fn a_loop_of_partly_determined_variables_is_not_blamed_on_rounding() {
+    // Only heights are fixed, and the noise ties them to the eastings, whose loop does not close.
+    let baseline = |from, value, tie| {
+        let covariance = [[1.0, tie], [tie, 1.0]];
+        json!({"kind": "between", "variables": [from, "x"], "value": value, "covariance": covariance})
+    };
+    let point = |factors| json!({"variables": {"x": {"size": 2}}, "factors": factors});
+    let height = json!({"kind": "linear", "variables": ["x"], "a": [0, 1], "b": 5});
+    let level = json!({"kind": "linear", "variables": ["b/x", "h"], "a": [0, 1, -1], "b": 1});
+    let mut model = json!({"nodes": {
+        "a": point(json!({"height": height})),
+        "b": point(json!({"a": baseline("a/x", [1, 2], 0.8)})),
+        "c": point(json!({"a": baseline("a/x", [9, 3], -0.5), "b": baseline("b/x", [2, 1], 0.3)})),
+        "z": {"variables": {"h": {}}, "factors": {"level": level}},
+    }});
+    let site = Site::new();
+    site.write("m", model.to_string());
+    let result = site.json(3, &["graph", "m", "--algorithm=min-sum", "--simulate"]);
+    assert_no_answer(&result, "diverged", "3 of the variables are undetermined");
+
+    // Both pieces of advice lead to the same height.
+    let alone = site.json(0, &["graph", "m", "--nodes=1"]);
+    model["nodes"]["a"]["factors"]["datum"] =
+        json!({"kind": "linear", "variables": ["x"], "a": [1, 0], "b": 0});
+    site.write("m", model.to_string());
+    let fixed = site.json(0, &["graph", "m", "--algorithm=min-sum", "--simulate"]);
+    let height = |result: &Value| result["variables"]["z/h"]["estimate"][0].as_f64().unwrap();
+    assert!((height(&alone) - height(&fixed)).abs() <= 2e-6, "{alone} {fixed}");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gaussmesh_graph::{Descent, SweepError};
+use gaussmesh_graph::{Descent, Marginal, SweepError};
 use gaussmesh_proto::wire::WaveId;
 use gaussmesh_proto::wire::graph::{Purpose, SweepFailure};
 use gaussmesh_proto::{Outbox, Time};
@@ -63,9 +63,11 @@ impl Engine {
         if share.purpose == Purpose::Observability {
             self.observability.satisfy(seen.version);
         }
-        if let Some(undetermined) = share.undetermined.as_ref().filter(|_| is_conclusive) {
+        if let Some(marginals) = share.marginals.as_ref().filter(|_| is_conclusive) {
+            let undetermined: Vec<_> =
+                marginals.iter().map(|it| *it == Marginal::Undetermined).collect();
             let results = share.own.observability_results;
-            self.observability.on_result(now, seen, undetermined, results, self.version);
+            self.observability.on_result(now, seen, &undetermined, results, self.version);
             // A check disturbs no message that may be right, since it comes whenever it is asked for.
             let is_suspect = |slot| {
                 share.purpose == Purpose::Observability

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use gaussmesh_graph::{Algorithm, Message, Problem, Solution};
+use gaussmesh_graph::{Algorithm, Marginal, Message, Problem, Solution};
 use gaussmesh_proto::wire::graph::Port;
 
 use super::structure::Structure;
@@ -87,20 +87,29 @@ impl Solved {
     }
 
     pub(super) fn estimate(&self, slot: usize) -> Estimate {
+        self.estimate_with(slot, self.solution.covariance(slot))
+    }
+
+    /// The estimates of all own variables, in the light of a sweep's `marginals`. Those have the
+    /// exact covariances, where the messages' are too small on loops.
+    pub(super) fn estimates(&self, marginals: &[Marginal]) -> BTreeMap<String, Estimate> {
+        let estimate = |slot: usize| match &marginals[slot] {
+            Marginal::Undetermined => Estimate::default(),
+            Marginal::Determined { covariance, .. } => {
+                self.estimate_with(slot, self.solution.covariance(slot).and(Some(covariance)))
+            }
+            _ => self.estimate(slot),
+        };
+        let own = self.structure().own.iter().enumerate();
+        own.map(|(slot, (name, _))| (name.clone(), estimate(slot))).collect()
+    }
+
+    fn estimate_with(&self, slot: usize, covariance: Option<&[f64]>) -> Estimate {
         let point = self.solution.point(slot);
         let rows = |covariance: &[f64]| covariance.chunks(point.len()).map(Vec::from).collect();
         Estimate {
             estimate: self.solution.is_determined(slot).then(|| point.to_vec()),
-            covariance: self.solution.covariance(slot).map(rows),
+            covariance: covariance.map(rows),
         }
-    }
-
-    /// The estimates of all own variables, but none for the slots that are `undetermined`.
-    pub(super) fn estimates(&self, undetermined: &[bool]) -> BTreeMap<String, Estimate> {
-        let estimate = |slot: usize| {
-            if undetermined[slot] { Estimate::default() } else { self.estimate(slot) }
-        };
-        let own = self.structure().own.iter().enumerate();
-        own.map(|(slot, (name, _))| (name.clone(), estimate(slot))).collect()
     }
 }

@@ -56,7 +56,7 @@ pub(super) struct Share {
     pub(super) ended: Option<Time>,
     pub(super) own: Snapshot,
     /// By slot, once the way down has told.
-    pub(super) undetermined: Option<Vec<bool>>,
+    pub(super) marginals: Option<Vec<Marginal>>,
     /// `None` at the origin.
     parent: Option<ConnId>,
     children: Vec<ConnId>,
@@ -103,7 +103,7 @@ impl Share {
             id,
             purpose,
             ended: None,
-            undetermined: None,
+            marginals: None,
             parent,
             children: Vec::new(),
             awaited: structure.links.clone(),
@@ -236,9 +236,7 @@ impl Share {
             diverged: self.own.has_diverged.then(|| own_id.clone()),
         }));
         self.awaited = std::mem::take(&mut self.children);
-        self.undetermined =
-            Some(marginals.iter().map(|it| *it == Marginal::Undetermined).collect());
-        !marginals.contains(&Marginal::Unknown)
+        !self.marginals.insert(marginals).contains(&Marginal::Unknown)
     }
 
     fn take_frozen(

@@ -95,7 +95,7 @@ impl Sweeps {
     /// This node's estimates in the sweep `id`.
     pub(super) fn frozen(&self, id: WaveId) -> Option<BTreeMap<String, Estimate>> {
         let share = self.shares.iter().find(|share| share.id == id)?;
-        Some(share.own.solved.estimates(share.undetermined.as_ref()?))
+        Some(share.own.solved.estimates(share.marginals.as_ref()?))
     }
 
     pub(super) fn start(&mut self, purpose: Purpose, version: u64) {

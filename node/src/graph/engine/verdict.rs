@@ -118,10 +118,22 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
         );
         (Outcome::Unproven(State::Diverged), reason)
     } else if tally.bound().is_none() && tally.outliers() > 0 {
-        (
-            settled,
-            "no bound holds, as when only outliers of Huber's loss determine a variable".into(),
-        )
+        let reason = format!(
+            "no bound holds, as when only outliers of Huber's loss determine a variable; {} factors \
+             are outliers, so check their sigmas, or raise their huber",
+            tally.outliers()
+        );
+        (settled, reason)
+    } else if let Some(count @ 1..) = tally.undetermined().filter(|_| tally.is_beyond_rounding()) {
+        let reason = format!(
+            "{algorithm} does not converge on this model: {count} of the variables are undetermined, \
+             and no message tells the others what the loops through them measure; fix their free \
+             directions with a prior, or put them on one node"
+        );
+        (Outcome::Unproven(State::Diverged), reason)
+    } else if tally.is_beyond_rounding() {
+        let advice = "or, if a weak prior holds many loops, a tighter prior or fewer nodes";
+        (settled, format!("{}, {advice}", checks::ROUNDING))
     } else {
         (settled, checks::ROUNDING.into())
     })
