@@ -18,17 +18,20 @@ pub enum Algorithm {
     MinSum,
     /// Linear coordinate descent (Zhang and Heusdens), for scalar variables and pairwise factors.
     Licd,
+    /// Min-sum on a junction tree (Paskin, Guestrin and McFadden), which is exact after one sweep.
+    JunctionTree,
 }
 
 impl Algorithm {
     /// Every algorithm.
-    pub const ALL: &[Self] = &[Self::MinSum, Self::Licd];
+    pub const ALL: &[Self] = &[Self::MinSum, Self::Licd, Self::JunctionTree];
 
     /// The name that users know it by.
     pub fn name(self) -> &'static str {
         match self {
             Self::MinSum => "min-sum",
             Self::Licd => "licd",
+            Self::JunctionTree => "junction-tree",
         }
     }
 

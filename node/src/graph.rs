@@ -30,7 +30,7 @@ pub use self::api::{
     Request, Status, Verdict,
 };
 pub use self::config::Config;
-use self::engine::Engine;
+pub(crate) use self::engine::Engine;
 pub use self::engine::{Finished, Task};
 use self::greeter::{GraphGreeter, Greeting};
 use self::locator::{Locator, SavedPeer};

@@ -71,7 +71,7 @@ impl Problem {
             points,
             is_determined,
             covariances: posterior.covariances,
-            has_covariances: algorithm == Algorithm::MinSum,
+            has_covariances: algorithm != Algorithm::Licd,
             proposals,
             status: cluster.status,
             left_out: cluster.left_out,

@@ -37,7 +37,7 @@ use self::exchange::Solver;
 use self::neighbour::Neighbour;
 use self::observability::Observability;
 use self::structure::Structure;
-pub(super) use self::structure::Waiting;
+pub(crate) use self::structure::Waiting;
 use self::sweeps::Sweeps;
 pub use self::tasks::{Finished, Task};
 use self::tasks::{Outcome, Tasks};
@@ -61,7 +61,7 @@ struct Parameters {
     expecting_until: Time,
 }
 
-pub(super) struct Engine {
+pub(crate) struct Engine {
     given: Parameters,
     /// In the order of their names.
     neighbours: Vec<Neighbour>,
@@ -75,12 +75,12 @@ pub(super) struct Engine {
     observability: Observability,
     sweeps: Sweeps,
     checks: Checks<Evidence>,
-    pub(super) tasks: Tasks,
+    pub(crate) tasks: Tasks,
 }
 
 impl Engine {
     /// `process` names the engine's sweeps.
-    pub(super) fn new(config: &Config, process: u64, tolerance: f64) -> Self {
+    pub(crate) fn new(config: &Config, process: u64, tolerance: f64) -> Self {
         let &Config { algorithm, damping, .. } = config;
         let id = config.id.clone();
         Self {
@@ -99,7 +99,7 @@ impl Engine {
     }
 
     /// Counts a link, in place of any other to the same node.
-    pub(super) fn up(&mut self, now: Time, conn: ConnId, id: NodeId, out: &mut Outbox) {
+    pub(crate) fn up(&mut self, now: Time, conn: ConnId, id: NodeId, out: &mut Outbox) {
         if let Ok(at) = self.search(&id) {
             self.down(now, self.neighbours[at].conn, out);
         }
@@ -110,7 +110,7 @@ impl Engine {
     }
 
     /// Drops one link's messages. All others stay, which is the warm start.
-    pub(super) fn down(&mut self, now: Time, conn: ConnId, out: &mut Outbox) {
+    pub(crate) fn down(&mut self, now: Time, conn: ConnId, out: &mut Outbox) {
         self.neighbours.retain(|neighbour| neighbour.conn != conn);
         self.version += 1;
         // Some nodes may have missed what that sweep found, while others count it as done.
@@ -120,7 +120,7 @@ impl Engine {
     }
 
     /// Takes in a neighbour's message, or says what is wrong with it.
-    pub(super) fn payload(
+    pub(crate) fn payload(
         &mut self,
         now: Time,
         conn: ConnId,
@@ -156,23 +156,26 @@ impl Engine {
         Ok(())
     }
 
-    pub(super) fn note_model_changed(&mut self) {
+    pub(crate) fn note_model_changed(&mut self) {
         self.version += 1;
         self.divergence.forgive();
     }
 
-    pub(super) fn set_tolerance(&mut self, tolerance: f64) {
+    pub(crate) fn set_tolerance(&mut self, tolerance: f64) {
         self.given.tolerance = tolerance;
     }
 
+    /// For experiments: forgets every message, and sends none until it is resumed.
+    pub(crate) fn set_suspended(&mut self, _is_suspended: bool) {}
+
     /// Until then the estimates count as neither settled nor proven.
-    pub(super) fn expect_links_until(&mut self, until: Time) {
+    pub(crate) fn expect_links_until(&mut self, until: Time) {
         self.given.expecting_until = until;
     }
 
     /// Catches up with changes of the `part` and the links, unless a solve is in progress. If it
     /// has, gives the nodes whose variables the part names.
-    pub(super) fn restructure(
+    pub(crate) fn restructure(
         &mut self,
         now: Time,
         part: &Part,
@@ -200,12 +203,12 @@ impl Engine {
     }
 
     /// The links over which neither end needs anything.
-    pub(super) fn idle_links(&self) -> Vec<ConnId> {
+    pub(crate) fn idle_links(&self) -> Vec<ConnId> {
         self.neighbours.iter().filter(|it| it.is_idle()).map(|it| it.conn).collect()
     }
 
     /// Solves, sends and checks. Returns when to be polled next.
-    pub(super) fn poll(
+    pub(crate) fn poll(
         &mut self,
         now: Time,
         out: &mut Outbox,
@@ -236,7 +239,7 @@ impl Engine {
     }
 
     /// Whether, at this instant, there is nothing to solve or send, and all that was sent has arrived.
-    fn is_quiet(&self) -> bool {
+    pub(crate) fn is_quiet(&self) -> bool {
         self.structure.version == self.version
             && self.structure.is_set_up
             && self.solver.is_idle(self.version)

@@ -36,8 +36,8 @@ pub(super) struct Endpoint {
     pub(super) is_held: bool,
 }
 
-pub(in crate::graph) struct Neighbour {
-    pub(in crate::graph) id: NodeId,
+pub(crate) struct Neighbour {
+    pub(crate) id: NodeId,
     pub(super) conn: ConnId,
     pub(super) ports: BTreeMap<Port, Endpoint>,
     /// The number of each of this end's subscriptions, and the next to give out.
@@ -69,7 +69,7 @@ impl Neighbour {
         }
     }
 
-    pub(in crate::graph) fn round_trip_seconds(&self) -> Option<f64> {
+    pub(crate) fn round_trip_seconds(&self) -> Option<f64> {
         self.batches.channel.round_trip_seconds()
     }
 

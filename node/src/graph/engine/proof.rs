@@ -18,7 +18,7 @@ use crate::graph::api::{Answer, Estimate};
 
 impl Engine {
     /// Starts a check, whose verdict comes from a later poll under `ticket`.
-    pub(in crate::graph) fn check(
+    pub(crate) fn check(
         &mut self,
         now: Time,
         ticket: u64,
@@ -29,7 +29,7 @@ impl Engine {
     }
 
     /// This node's estimates in a sweep.
-    pub(in crate::graph) fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
+    pub(crate) fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
         self.sweeps.frozen(wave)
     }
 

@@ -10,34 +10,34 @@ use super::{Engine, divergence};
 use crate::graph::api::Estimate;
 
 impl Engine {
-    pub(in crate::graph) fn neighbours(&self) -> impl Iterator<Item = &Neighbour> {
+    pub(crate) fn neighbours(&self) -> impl Iterator<Item = &Neighbour> {
         self.neighbours.iter()
     }
 
-    pub(in crate::graph) fn is_linked_to(&self, id: &NodeId) -> bool {
+    pub(crate) fn is_linked_to(&self, id: &NodeId) -> bool {
         self.search(id).is_ok()
     }
 
     /// The factors that wait, in the order of their names.
-    pub(in crate::graph) fn waiting(&self) -> &[(String, Waiting)] {
+    pub(crate) fn waiting(&self) -> &[(String, Waiting)] {
         &self.structure.waiting
     }
 
-    pub(in crate::graph) fn is_determined(&self, variable: &str) -> bool {
+    pub(crate) fn is_determined(&self, variable: &str) -> bool {
         self.determined_slot(variable).is_some()
     }
 
-    pub(in crate::graph) fn estimate(&self, variable: &str) -> Estimate {
+    pub(crate) fn estimate(&self, variable: &str) -> Estimate {
         let solved = self.solver.solved.as_ref().zip(self.determined_slot(variable));
         solved.map(|(solved, slot)| solved.estimate(slot)).unwrap_or_default()
     }
 
-    pub(in crate::graph) fn estimates_revision(&self) -> u64 {
+    pub(crate) fn estimates_revision(&self) -> u64 {
         self.solver.estimates_revision + self.observability.results()
     }
 
     /// The whitened residual of the factor `name`, if it has one now, or why it waits.
-    pub(in crate::graph) fn residual(
+    pub(crate) fn residual(
         &self,
         name: &str,
         factor: &Factor,
@@ -63,11 +63,11 @@ impl Engine {
     }
 
     /// The largest change of an estimate in the last solve.
-    pub(in crate::graph) fn step(&self) -> f64 {
+    pub(crate) fn step(&self) -> f64 {
         self.solver.solved.as_ref().map_or(0.0, |solved| solved.solution.step().min(f64::MAX))
     }
 
-    pub(in crate::graph) fn state(&self, now: Time) -> State {
+    pub(crate) fn state(&self, now: Time) -> State {
         let is_at_rest = self.is_at_rest(now);
         let own = &self.structure.own;
         if self.divergence.has_diverged() || (is_at_rest && self.divergence.is_indefinite()) {
@@ -82,7 +82,7 @@ impl Engine {
     }
 
     /// What is wrong and what to do, if the node has diverged or cannot solve its part.
-    pub(in crate::graph) fn advice(&self) -> Option<String> {
+    pub(crate) fn advice(&self) -> Option<String> {
         let refusal = self.solver.solved.as_ref().and_then(|solved| solved.plan.refusal.as_ref());
         let refusal = refusal
             .map(|why| format!("no factor counts, since {why}; spread them over more nodes"));

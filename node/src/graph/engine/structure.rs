@@ -11,7 +11,7 @@ use super::neighbour::{Declared, Neighbour};
 
 /// Why a factor does not count.
 #[derive(Clone, Debug)]
-pub(in crate::graph) enum Waiting {
+pub(crate) enum Waiting {
     Absent(NodeId),
     Undeclared(NodeId),
     NoSuchVariable(NodeId, String),

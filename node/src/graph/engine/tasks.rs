@@ -33,22 +33,22 @@ impl Task {
 }
 
 #[derive(Default)]
-pub(in crate::graph) struct Tasks {
+pub(crate) struct Tasks {
     hands_over: bool,
     waiting: VecDeque<Task>,
     finished: VecDeque<Outcome>,
 }
 
 impl Tasks {
-    pub(in crate::graph) fn hand_over_long_ones(&mut self) {
+    pub(crate) fn hand_over_long_ones(&mut self) {
         self.hands_over = true;
     }
 
-    pub(in crate::graph) fn take(&mut self) -> Option<Task> {
+    pub(crate) fn take(&mut self) -> Option<Task> {
         self.waiting.pop_front()
     }
 
-    pub(in crate::graph) fn finish(&mut self, Finished(outcome): Finished) {
+    pub(crate) fn finish(&mut self, Finished(outcome): Finished) {
         self.finished.push_back(outcome);
     }
 
