@@ -14,11 +14,11 @@ use crate::model::{Code, Model, ModelError, Part, Patch, Variable};
 #[non_exhaustive]
 pub enum Algorithm {
     /// Min-sum, or Gaussian belief propagation (Moallemi and Van Roy).
-    #[default]
     MinSum,
     /// Linear coordinate descent (Zhang and Heusdens), for scalar variables and pairwise factors.
     Licd,
     /// Min-sum on a junction tree (Paskin, Guestrin and McFadden), which is exact after one sweep.
+    #[default]
     JunctionTree,
 }
 
@@ -64,7 +64,7 @@ impl Algorithm {
             return Ok(());
         }
         let refuse = |section, name, what| {
-            let cause = format!("licd takes only {what}; use min-sum");
+            let cause = format!("licd takes only {what}; use junction-tree or min-sum");
             Err(ModelError::new(Code::Unsupported, cause).under(name).under(section))
         };
         if let Some((name, _)) = variables.find(|(_, variable)| variable.size() > 1) {

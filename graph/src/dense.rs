@@ -11,14 +11,16 @@ mod conditional;
 mod covariance;
 mod double;
 mod potential;
+mod stored;
 mod wide;
 
 use std::ops::Range;
 
-pub(crate) use conditional::{Conditional, Pivot};
+pub(crate) use conditional::{Conditional, Pivot, mix};
 pub(crate) use covariance::Covariance;
 pub(crate) use double::Double;
 pub(crate) use potential::{Entry, Potential, ROUNDING};
+pub(crate) use stored::{Doubles, condition};
 
 /// The widest block that is eliminated in double-double arithmetic.
 pub(crate) const NARROW: usize = 256;

@@ -9,8 +9,8 @@
 //! - A [`Model`] gives each node its [`Part`], which a [`Patch`] changes.
 //! - A [`Problem`] is one node's factors, by index. It turns the neighbours' last [`Message`]s
 //!   into a [`Solution`], which has estimates and says which messages are worth sending.
-//! - A [`Sweep`] over a spanning tree of the nodes finds the exact error of those estimates, and
-//!   its [`Tally`] proves a bound.
+//! - A [`Sweep`] over a spanning tree of the nodes finds the optimum and its covariances exactly.
+//!   Its [`Tally`] proves a bound, on that result or on any other estimates.
 
 mod algorithm;
 mod dense;
@@ -28,4 +28,7 @@ pub use local::{
 };
 pub use model::{Model, ModelError, Part, Patch, Variable};
 pub use sparse::TooWide;
-pub use sweep::{Curvature, Descent, Downward, Key, Marginal, Sweep, SweepError, Tally, Upward};
+pub use sweep::{
+    Assessment, Curvature, Descent, Downward, Key, Marginal, Reweighting, Sweep, SweepError, Tally,
+    Upward,
+};

@@ -35,6 +35,11 @@ pub(crate) trait Proof: Clone {
     /// Whether no node had anything to send. Then only a tighter threshold can lower the bound.
     fn is_quiet(&self) -> bool;
 
+    /// Whether the mesh has by itself done all that it can for the accuracy asked.
+    fn is_final(&self) -> bool {
+        false
+    }
+
     /// Whether smaller residuals could give a bound at all.
     fn may_improve(&self) -> bool;
 }
@@ -152,7 +157,7 @@ impl<P: Proof> Checks<P> {
             let is_exhausted = check.proof.as_ref().is_some_and(|proof| {
                 // Otherwise one tighter try is enough to tell that no bound is about to appear.
                 let tightest = if proof.may_improve() { TIGHTEST } else { TIGHTEST_STEP / 2.0 };
-                proof.is_quiet() && self.accuracy < tightest * check.tolerance
+                proof.is_final() || (proof.is_quiet() && self.accuracy < tightest * check.tolerance)
             });
             let (ticket, proof, is_overdue) =
                 (check.ticket, check.proof.as_ref(), now >= check.deadline);

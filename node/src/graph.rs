@@ -27,7 +27,7 @@ use tracing::info;
 
 pub use self::api::{
     Answer, Estimate, FactorState, FactorStatus, MAX_NAMED, NeighbourStatus, Outcome, Refusal,
-    Request, Status, Verdict,
+    Request, Status, TreeStatus, Verdict,
 };
 pub use self::config::Config;
 pub(crate) use self::engine::Engine;
@@ -163,17 +163,17 @@ impl Node {
     /// From now on, long computations wait in [`Self::take_task`] instead of running within a poll,
     /// where they would keep the node from answering its neighbours.
     pub fn hand_over_long_tasks(&mut self) {
-        self.engine.tasks.hand_over_long_ones();
+        self.engine.tasks().hand_over_long_ones();
     }
 
     /// A long computation for the driver to run on another thread. Call it after each poll.
     pub fn take_task(&mut self) -> Option<Task> {
-        self.engine.tasks.take()
+        self.engine.tasks().take()
     }
 
     /// Takes the result of a [`Task`]. Follow it with a poll.
     pub fn finish_task(&mut self, finished: Finished) {
-        self.engine.tasks.finish(finished);
+        self.engine.tasks().finish(finished);
     }
 
     /// The connections, and the greeter that they need.
@@ -223,7 +223,7 @@ impl Node {
         let outcome = if self.uplink.as_ref().is_some_and(|uplink| uplink.is_on(conn)) {
             self.on_coordinator_payload(now, payload)
         } else {
-            self.engine.payload(now, conn, payload)
+            self.engine.payload(now, conn, payload, self.peers.outbox())
         };
         if let Err(offence) = outcome {
             self.disconnect(now, conn, breach(offence));
@@ -260,6 +260,7 @@ impl Node {
             self.on_down(now, down);
         }
         self.engine.expect_links_until(self.peers.expected_until());
+        self.engine.note_losses(now, &|conn| self.peers.loss(conn));
     }
 
     fn note_model_changed(&mut self) {

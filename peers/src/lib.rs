@@ -13,6 +13,7 @@ mod disconnect;
 mod event;
 mod greeter;
 mod identity;
+mod loss;
 mod peers;
 mod sorted_map;
 

@@ -43,6 +43,11 @@ impl FailureDetector {
         now - self.heard
     }
 
+    /// How often it has been pinged since.
+    pub fn pings(&self) -> u8 {
+        self.pings
+    }
+
     /// When [`Self::poll`] next has something to say.
     pub fn deadline(&self) -> Time {
         self.due

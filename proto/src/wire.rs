@@ -6,6 +6,7 @@
 mod extension;
 pub mod graph;
 mod job;
+pub mod tree;
 
 use std::fmt;
 use std::time::Duration;
@@ -50,7 +51,10 @@ impl Payload {
         match self {
             Self::Datagram(datagram) => matches!(datagram, Datagram::Update { .. }),
             Self::Frame(Frame::Job(frame)) => matches!(**frame, JobFrame::Numbers(..)),
-            Self::Extension(Extension::Graph(frame)) => matches!(**frame, GraphFrame::Batch(_)),
+            Self::Extension(Extension::Graph(frame)) => match &**frame {
+                GraphFrame::Tree(frame) => frame.is_update(),
+                other => matches!(other, GraphFrame::Batch(_)),
+            },
             Self::Extension(extension) => matches!(extension, Extension::Batch(_)),
             Self::Frame(_) => false,
         }
@@ -60,6 +64,12 @@ impl Payload {
 impl From<GraphFrame> for Payload {
     fn from(frame: GraphFrame) -> Self {
         Self::Extension(Extension::Graph(Box::new(frame)))
+    }
+}
+
+impl From<tree::TreeFrame> for Payload {
+    fn from(frame: tree::TreeFrame) -> Self {
+        GraphFrame::Tree(frame).into()
     }
 }
 

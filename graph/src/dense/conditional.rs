@@ -94,10 +94,15 @@ impl Conditional {
     }
 }
 
-/// A number from 1 to 2 that has no simple relation to those of other seeds (SplitMix64).
-fn generic(seed: u64) -> f64 {
+/// Bits that have no simple relation to those of other seeds (SplitMix64).
+pub(crate) fn mix(seed: u64) -> u64 {
     let mut bits = seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    1.0 + (bits >> 11) as f64 / (1_u64 << 53) as f64
+    bits ^ (bits >> 31)
+}
+
+/// The same as a number from 1 to 2.
+fn generic(seed: u64) -> f64 {
+    1.0 + (mix(seed) >> 11) as f64 / (1_u64 << 53) as f64
 }

@@ -3,9 +3,7 @@
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Mul, Neg, Sub, SubAssign};
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Double {
     high: f64,
     low: f64,
@@ -13,6 +11,14 @@ pub(crate) struct Double {
 
 impl Double {
     pub(crate) const ZERO: Self = Self { high: 0.0, low: 0.0 };
+
+    pub(super) fn from_halves(high: f64, low: f64) -> Self {
+        Self { high, low }
+    }
+
+    pub(super) fn halves(self) -> (f64, f64) {
+        (self.high, self.low)
+    }
 
     /// The nearest `f64`.
     #[inline]

@@ -12,8 +12,6 @@
 //! `R_kk` of zero is taken for zero. The diagonal of `R` alone would not do: carried along a
 //! chain, it shrinks or grows exponentially where the true error does neither.
 
-use serde::{Deserialize, Serialize};
-
 use super::{Conditional, Double, NARROW, column, packed, packed_entries, packed_len, wide};
 
 /// The relative rounding of a sum of squares in double-double arithmetic. The margin of 1e8
@@ -24,7 +22,7 @@ pub(crate) const ROUNDING: f64 = 1e-24;
 const LEAST_PIVOT: f64 = 1e-100;
 
 /// One entry of `H`, and of `R`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Entry {
     pub(crate) precision: Double,
     pub(crate) rounding: f64,
@@ -108,6 +106,21 @@ impl Potential {
             }
             self.force[position[second]] += other.force[j];
         }
+    }
+
+    /// Makes it a function of the step from the point `to`, instead of from `from`. Returns the
+    /// square of their distance, in the norm of `H`.
+    pub(crate) fn rebase(&mut self, from: &[f64], to: &[f64]) -> f64 {
+        let shift: Vec<_> =
+            from.iter().zip(to).map(|(&from, &to)| Double::from(to) - from).collect();
+        let mut square = 0.0;
+        for (i, own) in shift.iter().enumerate() {
+            let terms = shift.iter().enumerate().filter(|(_, shift)| !shift.is_zero());
+            let pull: Double = terms.map(|(j, &shift)| self.entry(i, j).precision * shift).sum();
+            self.force[i] -= pull;
+            square += pull.value() * own.value();
+        }
+        square.abs()
     }
 
     /// Splits off the first `count` numbers: their best values given the others, and what is left.

@@ -48,6 +48,11 @@ impl Factor {
         !matches!(&self.function, Function::Quadratic(quadratic) if !quadratic.is_convex)
     }
 
+    /// `r` at `v`. Empty for a `quadratic`.
+    pub(crate) fn residuals(&self, v: &[f64]) -> Vec<f64> {
+        self.whitened_residual(v).into_iter().flatten().map(Double::value).collect()
+    }
+
     /// `w` at `v`.
     pub(crate) fn weight(&self, v: &[f64]) -> f64 {
         self.huber

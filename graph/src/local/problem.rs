@@ -11,7 +11,7 @@ use crate::{Factor, ModelError};
 pub struct Problem {
     pub(crate) terms: Vec<(Arc<Factor>, Vec<usize>)>,
     /// The slot of each edge.
-    pub(super) edges: Vec<usize>,
+    pub(crate) edges: Vec<usize>,
     /// For each slot that is a copy, its edge.
     pub(super) copies: Vec<Option<usize>>,
     /// Its scopes are those of the terms, and then those of the edges.
@@ -77,8 +77,8 @@ impl Problem {
     pub fn cost(&self) -> u64 {
         let term = |(factor, _): &(Arc<Factor>, _)| 2_000 + 20 * factor.numbers() * factor.width();
         let terms: f64 = self.terms.iter().map(|each| term(each) as f64).sum();
-        let is_robust = self.terms.iter().any(|(factor, _)| factor.huber().is_some());
-        let passes = if is_robust { super::solve::MAX_REWEIGHTINGS as f64 / 2.0 } else { 1.0 };
+        let passes =
+            if self.is_robust() { super::solve::MAX_REWEIGHTINGS as f64 / 2.0 } else { 1.0 };
         let overhead = 4_000.0 * (self.copies.len() + 2 * self.edges.len()) as f64;
         (passes * (terms + self.tree.cost()) + self.tree.cavity_cost(self.edges.len()) + overhead)
             as u64
@@ -99,6 +99,11 @@ impl Problem {
 
     pub(crate) fn layout(&self) -> &Layout {
         &self.tree.layout
+    }
+
+    /// Whether any term has Huber's loss.
+    pub(crate) fn is_robust(&self) -> bool {
+        self.terms.iter().any(|(factor, _)| factor.huber().is_some())
     }
 
     pub(crate) fn is_own(&self, slot: usize) -> bool {

@@ -43,6 +43,12 @@ impl Layout {
         variables.iter().flat_map(|&variable| self.range(variable)).collect()
     }
 
+    /// The reverse of [`Self::gather`].
+    pub(crate) fn scatter(&self, variables: &[usize], joined: &[f64], vector: &mut [f64]) {
+        let coordinates = variables.iter().flat_map(|&variable| self.range(variable));
+        coordinates.zip(joined).for_each(|(index, &entry)| vector[index] = entry);
+    }
+
     /// Some variables' entries of a long vector, joined in order.
     pub(crate) fn gather(&self, variables: &[usize], vector: &[f64]) -> Vec<f64> {
         variables.iter().flat_map(|&variable| &vector[self.range(variable)]).copied().collect()

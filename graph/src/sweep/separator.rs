@@ -4,16 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, SweepError, Upward};
-use crate::sparse::Layout;
+use super::{Key, SweepError};
+use crate::Problem;
 
-/// A variable, and how many of the nodes that hold it are in a subtree.
+/// A variable as a subtree sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Shared {
     pub(super) key: Key,
     size: u32,
-    pub(super) holders: u32,
-    pub(super) seen: u32,
+    /// The owner adds the number of nodes that have a copy, and each of those takes one away. So
+    /// this is zero just when the subtree has all the holders.
+    pub(super) balance: i32,
 }
 
 impl Shared {
@@ -33,55 +34,47 @@ pub(super) struct Meeting {
 }
 
 impl Meeting {
-    pub(super) fn new(
-        slots: &Layout,
-        keys: &[(Key, u32)],
-        children: &[Upward],
+    pub(super) fn new<'a>(
+        problem: &Problem,
+        keys: &[Key],
+        children: impl Iterator<Item = &'a [Shared]>,
     ) -> Result<Self, SweepError> {
+        let slots = problem.layout();
         if keys.len() != slots.variables() {
             return Err(SweepError::Slot(keys.len().min(slots.variables())));
         }
         let (mut variables, mut indices) = (Vec::new(), BTreeMap::new());
-        for (slot, &(key, holders)) in keys.iter().enumerate() {
-            if holders == 0 || indices.insert(key, slot).is_some() {
+        for (slot, &key) in keys.iter().enumerate() {
+            if indices.insert(key, slot).is_some() {
                 return Err(SweepError::Slot(slot));
             }
-            variables.push(Shared { key, size: slots.size(slot) as u32, holders, seen: 1 });
+            variables.push(Shared { key, size: slots.size(slot) as u32, balance: 0 });
+        }
+        for &slot in &problem.edges {
+            variables[slot].balance += if problem.is_own(slot) { 1 } else { -1 };
         }
         let mut count = |shared: &Shared| {
             let index = *indices.entry(shared.key).or_insert_with(|| {
-                variables.push(Shared { seen: 0, ..*shared });
+                variables.push(Shared { balance: 0, ..*shared });
                 variables.len() - 1
             });
             let known = &mut variables[index];
-            if (known.size, known.holders) != (shared.size, shared.holders)
-                || shared.seen > known.holders - known.seen
-            {
-                return Err(SweepError::Inconsistent(shared.key));
-            }
-            known.seen += shared.seen;
+            let balance = known.balance.checked_add(shared.balance);
+            known.balance = balance
+                .filter(|_| known.size == shared.size)
+                .ok_or(SweepError::Inconsistent(shared.key))?;
             Ok(index)
         };
-        let scope = |child: &Upward| match child.is_valid() {
-            true => child.separator.iter().map(&mut count).collect(),
-            false => Err(SweepError::Message),
-        };
-        let children = children.iter().map(scope).collect::<Result<_, _>>()?;
-        let is_open = |&index: &usize| variables[index].seen < variables[index].holders;
+        let scopes = children.map(|separator| separator.iter().map(&mut count).collect());
+        let children = scopes.collect::<Result<_, SweepError>>()?;
+        let is_open = |&index: &usize| variables[index].balance != 0;
         let separator = indices.into_values().filter(is_open).collect();
         Ok(Self { variables, children, separator })
     }
 
-    pub(super) fn keys(&self, variables: &[usize]) -> Vec<Key> {
-        variables.iter().map(|&variable| self.variables[variable].key).collect()
-    }
-
     /// A number that differs between nodes that eliminate anything.
     pub(super) fn seed(&self) -> u64 {
-        let eliminated = self.variables.iter().find(|shared| shared.seen == shared.holders);
-        eliminated.map_or(0, |shared| {
-            let Key(owner, index) = shared.key;
-            owner.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(index) << 32
-        })
+        let eliminated = self.variables.iter().find(|shared| shared.balance == 0);
+        eliminated.map_or(0, |shared| shared.key.bits())
     }
 }

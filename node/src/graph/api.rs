@@ -99,7 +99,7 @@ impl From<ModelError> for Refusal {
 pub struct Estimate {
     /// Its value.
     pub estimate: Option<Vec<f64>>,
-    /// By rows, from min-sum only. Exact on trees, approximate on loops.
+    /// By rows. The junction tree's is exact, min-sum's is too small on loops, and LiCD has none.
     pub covariance: Option<Vec<Vec<f64>>>,
 }
 
@@ -160,7 +160,9 @@ pub struct Status {
     pub neighbours: Vec<NeighbourStatus>,
     /// The nodes that its factors need and that it has no link to.
     pub absent: Vec<Absent>,
-    /// Batches sent since it started, repeats included.
+    /// Its place in the junction tree, if that is its algorithm.
+    pub tree: Option<TreeStatus>,
+    /// Solver messages sent since it started, repeats included.
     pub updates_sent: u64,
     /// All other messages sent.
     pub control_sent: u64,
@@ -180,6 +182,20 @@ pub struct Status {
     pub coordinator_connected: Option<bool>,
     /// Grows at each start.
     pub incarnation: u64,
+}
+
+/// A node's place in the junction tree.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TreeStatus {
+    /// `None` at the root.
+    pub parent: Option<NodeId>,
+    /// In the order of their names.
+    pub children: Vec<NodeId>,
+    /// How many numbers the separator to its parent had in the last sweep.
+    pub separator: usize,
+    /// Whether the tree spans the component, as far as the node knows.
+    pub complete: bool,
 }
 
 /// A live link.

@@ -64,6 +64,7 @@ impl Node {
             step: self.engine.step(),
             neighbours: neighbours.collect(),
             absent: absent.collect(),
+            tree: self.engine.tree_status(),
             updates_sent: traffic.updates,
             control_sent: traffic.control,
             bytes_sent: traffic.bytes,

@@ -9,6 +9,7 @@ use super::{Limits, Peers};
 use crate::directory::{Absence, Presence};
 use crate::disconnect::Disconnect;
 use crate::event::Down;
+use crate::loss::LossEstimator;
 
 /// The answer to a ping. Sequence numbers start at 1, so it acknowledges nothing.
 const PONG: Datagram = Datagram::Ack(0);
@@ -22,6 +23,7 @@ pub(super) struct Session<N> {
     pub(super) incarnation: Option<Incarnation>,
     since: Time,
     detector: FailureDetector,
+    loss: LossEstimator,
 }
 
 impl<N> Session<N> {
@@ -36,6 +38,7 @@ impl<N> Session<N> {
             incarnation,
             since: now,
             detector: FailureDetector::heard(now, limits.silence),
+            loss: LossEstimator::default(),
         }
     }
 
@@ -71,9 +74,17 @@ impl<N: Clone + Ord, T: PartialEq> Peers<N, T> {
         self.end_session(now, conn, Disconnect::Sent(farewell))
     }
 
+    /// The share of its keep-alives' round trips that a connection loses, once enough have gone.
+    pub fn loss(&self, conn: ConnId) -> Option<f32> {
+        self.sessions.get(&conn)?.loss.share()
+    }
+
     /// Notes a sign of life on `conn`. Returns whether that is a session.
     pub(super) fn hear(&mut self, now: Time, conn: ConnId) -> bool {
-        let Some(Session { detector, .. }) = self.sessions.get_mut(&conn) else { return false };
+        let Some(Session { detector, loss, .. }) = self.sessions.get_mut(&conn) else {
+            return false;
+        };
+        loss.note_answer(detector.pings());
         // If this one set the deadline, the next poll finds the new one, which spares a wake-up.
         let was_next = detector.deadline() <= self.pings_due;
         *detector = FailureDetector::heard(now, self.limits.silence);

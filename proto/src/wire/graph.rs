@@ -1,8 +1,9 @@
 //! The messages of graph nodes, among themselves and with the coordinator.
 
-use gaussmesh_graph::{Algorithm, Curvature, Downward, Key, Message, Tally, Upward};
+use gaussmesh_graph::{Algorithm, Assessment, Curvature, Downward, Message, Tally, Upward};
 use serde::{Deserialize, Serialize};
 
+use super::tree::TreeFrame;
 use super::{Identity, Registration, WaveId};
 use crate::address::Address;
 use crate::name::NodeId;
@@ -25,7 +26,7 @@ pub enum GraphFrame {
     Declare(Vec<(u32, Option<u32>)>),
     /// A batch that is too large for a datagram.
     Batch(Batch),
-    /// A step of an exact sweep.
+    /// Under min-sum and LiCD: a step of an exact sweep.
     Sweep(WaveId, SweepStep),
     /// Node to coordinator: the first frame. A `Welcome` without neighbours accepts it.
     Register(Registration),
@@ -35,6 +36,8 @@ pub enum GraphFrame {
     Located(NodeId, Address),
     /// Node to coordinator: its model in brief, when that changes.
     Summary(Summary),
+    /// Between nodes that solve on a junction tree.
+    Tree(TreeFrame),
 }
 
 /// A graph node introduces itself to a neighbour.
@@ -112,7 +115,7 @@ pub enum Purpose {
 
 impl Purpose {
     /// The curvature that outliers get.
-    pub fn curvature(self) -> Curvature {
+    pub fn curvature(self) -> Curvature<'static> {
         match self {
             Self::Check(_) => Curvature::Inliers,
             Self::Observability => Curvature::Reweighted,
@@ -125,10 +128,6 @@ impl Purpose {
 pub struct FrozenVariable {
     /// The number of the recipient's subscription.
     pub number: u32,
-    /// Its name in the sweep.
-    pub key: Key,
-    /// How many nodes hold it, the owner included.
-    pub holders: u32,
     /// The owner's estimate.
     pub point: Vec<f64>,
 }
@@ -137,7 +136,7 @@ pub struct FrozenVariable {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SweepFindings {
     /// The objective, the residual and the parts of the error bound.
-    pub tally: Tally,
+    pub assessment: Assessment,
     /// Nodes counted.
     pub nodes: u32,
     /// Factors that did not count.
@@ -148,6 +147,31 @@ pub struct SweepFindings {
     pub quiet: bool,
     /// A node that has diverged.
     pub diverged: Option<NodeId>,
+}
+
+impl SweepFindings {
+    /// The counts of one node, beside the `assessment` of its whole subtree.
+    pub fn of_one_node(assessment: Assessment, waiting: u64, quiet: bool) -> Self {
+        Self { assessment, nodes: 1, waiting, unreached: 0, quiet, diverged: None }
+    }
+
+    /// The same with the counts of a subtree `below` added.
+    #[must_use]
+    pub fn with_counts_of(self, below: &Self) -> Self {
+        Self {
+            assessment: self.assessment,
+            nodes: self.nodes.saturating_add(below.nodes),
+            waiting: self.waiting.saturating_add(below.waiting),
+            unreached: self.unreached.saturating_add(below.unreached),
+            quiet: self.quiet && below.quiet,
+            diverged: self.diverged.or_else(|| below.diverged.clone()),
+        }
+    }
+
+    /// That of its assessment.
+    pub fn tally(&self) -> &Tally {
+        self.assessment.tally()
+    }
 }
 
 /// Why a sweep cannot finish.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use gaussmesh_graph::{Factor, ModelError, Part};
+use gaussmesh_graph::{Factor, Key, ModelError, Part};
 use gaussmesh_proto::wire::graph::Port;
 use gaussmesh_proto::{ConnId, NodeId};
 
@@ -55,6 +55,7 @@ pub(super) struct Structure {
     /// The own variables in the order of their names, each with any initial value.
     pub(super) own: Vec<(String, Option<Vec<f64>>)>,
     pub(super) sizes: Vec<usize>,
+    pub(super) keys: Vec<Key>,
     /// In the order of their connections and ports.
     pub(super) edges: Vec<Edge>,
     pub(super) links: Vec<ConnId>,
@@ -73,6 +74,7 @@ impl Structure {
             version,
             own: own.collect(),
             sizes: part.variables().map(|(_, variable)| variable.size()).collect(),
+            keys: part.variables().map(|(name, _)| Key::new(owner.as_str(), name)).collect(),
             links: neighbours.iter().map(|neighbour| neighbour.conn).collect(),
             is_set_up: neighbours.iter().all(Neighbour::is_set_up),
             ..Self::default()
@@ -129,6 +131,7 @@ impl Structure {
                 (Port::Owner(_), Declared::Size(_)) => self.slot(&end.variable),
                 (Port::User(_), Declared::Size(size)) => {
                     self.sizes.push(size);
+                    self.keys.push(Key::new(neighbour.id.as_str(), &end.variable));
                     Some(self.sizes.len() - 1)
                 }
                 _ => None,

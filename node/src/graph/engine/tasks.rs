@@ -6,7 +6,9 @@ use std::sync::Arc;
 use gaussmesh_graph::{Descent, Sweep, SweepError, Upward};
 use gaussmesh_proto::wire::WaveId;
 
-use super::solved::{Plan, Solved};
+use super::loopy::Solved;
+use super::plan::Plan;
+use super::tree::Computed;
 
 /// A computation of more multiplications than this, some milliseconds' worth, is a long one.
 const LONG: u64 = 20_000_000;
@@ -17,6 +19,7 @@ pub(super) enum Outcome {
     Solved(Arc<Solved>),
     Ascended(WaveId, Box<Result<(Upward, Sweep), SweepError>>),
     Descended(WaveId, Box<Result<Descent, SweepError>>),
+    Tree(Box<Computed>),
 }
 
 /// A long computation of a [`Node`](crate::graph::Node).

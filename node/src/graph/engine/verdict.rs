@@ -3,14 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use gaussmesh_graph::Algorithm;
 use gaussmesh_graph::limits::MAX_SEPARATOR;
+use gaussmesh_graph::{Algorithm, SweepError};
 use gaussmesh_proto::wire::graph::{SweepFailure, SweepFindings};
 use gaussmesh_proto::wire::{State, WaveId};
+use gaussmesh_proto::{NodeId, Time};
 
-use super::divergence;
-use crate::checks::{self, Progress, Proof};
-use crate::graph::api::{Estimate, Outcome, Verdict};
+use super::loopy::divergence;
+use crate::checks::{self, Checks, Progress, Proof};
+use crate::graph::api::{Answer, Estimate, Outcome, Verdict};
+
+pub(super) const INDEFINITE: &str =
+    "the model is indefinite, so it has no minimum; check its quadratic factors";
 
 /// A sweep that has come back whole, or has failed in a way that another would too.
 #[derive(Clone)]
@@ -19,6 +23,8 @@ pub(super) struct Evidence {
     pub(super) outcome: Result<SweepFindings, SweepFailure>,
     /// This node's frozen estimates.
     pub(super) variables: Arc<BTreeMap<String, Estimate>>,
+    /// Whether the mesh has done all that it can for the accuracy asked.
+    pub(super) is_final: bool,
 }
 
 impl Proof for Evidence {
@@ -27,24 +33,65 @@ impl Proof for Evidence {
         let findings = self.outcome.as_ref().ok()?;
         let is_whole =
             findings.unreached == 0 && findings.diverged.is_none() && !is_unanchored(findings);
-        findings.tally.bound().filter(|_| is_whole)
+        findings.tally().bound().filter(|_| is_whole)
     }
 
     fn is_quiet(&self) -> bool {
         self.outcome.as_ref().is_ok_and(|findings| findings.quiet)
     }
 
+    fn is_final(&self) -> bool {
+        self.is_final
+    }
+
     fn may_improve(&self) -> bool {
-        self.outcome.as_ref().is_ok_and(|it| it.unreached == 0 && it.tally.undetermined().is_some())
+        self.outcome
+            .as_ref()
+            .is_ok_and(|it| it.unreached == 0 && it.tally().undetermined().is_some())
     }
 }
 
-/// The verdict on a check, if it ends now at a node in `state`.
-pub(super) fn verdict(
-    check: &Progress<'_, Evidence>,
+/// What an error of the elimination at node `at` means for the sweep.
+pub(super) fn failure(error: SweepError, at: &NodeId) -> SweepFailure {
+    match error {
+        SweepError::Separator(_) | SweepError::TooWide(_) => SweepFailure::TooWide(at.clone()),
+        SweepError::OutOfRange => SweepFailure::OutOfRange(at.clone()),
+        _ => SweepFailure::Changed,
+    }
+}
+
+/// What is wrong and what to do, unless the next sweep may well succeed.
+pub(super) fn explain(failure: &SweepFailure) -> Option<String> {
+    match failure {
+        SweepFailure::TooWide(node) => Some(format!(
+            "at node {node} the exact elimination is too large: a node's own block must be sparse \
+             enough, and no link of the tree may carry over {MAX_SEPARATOR} numbers; put variables \
+             that share many factors on one node, or use --algorithm min-sum, which proves no bound \
+             there"
+        )),
+        SweepFailure::OutOfRange(node) => Some(format!(
+            "at node {node} the numbers have left the range that it can work in; choose other units, \
+             or add priors"
+        )),
+        _ => None,
+    }
+}
+
+/// Answers the checks that end now, at a node in `state`.
+pub(super) fn answer(
+    checks: &mut Checks<Evidence>,
+    now: Time,
     state: State,
     algorithm: Algorithm,
-) -> Option<Verdict> {
+    answers: &mut Vec<(u64, Answer)>,
+) {
+    checks.end(now, |check| {
+        let verdict = verdict(&check, state, algorithm).map(Box::new).map(Answer::Verdict);
+        verdict.map(|answer| answers.push((check.ticket, answer))).is_some()
+    });
+}
+
+fn verdict(check: &Progress<'_, Evidence>, state: State, algorithm: Algorithm) -> Option<Verdict> {
     let (state, reason, timed_out) = match conclusion(check, algorithm) {
         _ if check.is_met => (Outcome::Converged, None, false),
         Some((outcome, reason)) => (outcome, Some(reason), false),
@@ -59,10 +106,10 @@ pub(super) fn verdict(
     Some(Verdict {
         state,
         error_bound: check.proof.and_then(Proof::bound),
-        residual: findings.map(|it| it.tally.residual()),
-        objective: findings.map(|it| it.tally.objective()),
+        residual: findings.map(|it| it.tally().residual()),
+        objective: findings.map(|it| it.tally().objective()),
         nodes: findings.map(|it| it.nodes),
-        undetermined_variables: findings.and_then(|it| it.tally.undetermined()),
+        undetermined_variables: findings.and_then(|it| it.tally().undetermined()),
         waiting_factors: findings.map(|it| it.waiting),
         variables: check.proof.map(|proof| (*proof.variables).clone()).unwrap_or_default(),
         reason,
@@ -81,22 +128,17 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
     };
     let findings = match &check.proof?.outcome {
         Ok(findings) => findings,
-        Err(SweepFailure::OutOfRange(node)) => return Some(diverged(node)),
-        Err(SweepFailure::TooWide(node)) => {
-            let reason = format!(
-                "at node {node} the exact elimination is too large: a node's own block must be \
-                 sparse enough, and no link of a spanning tree may carry over {MAX_SEPARATOR} numbers"
-            );
-            return Some((Outcome::TooWide, reason));
+        Err(SweepFailure::OutOfRange(node)) if algorithm != Algorithm::JunctionTree => {
+            return Some(diverged(node));
         }
-        Err(_) => return None,
+        Err(failure @ SweepFailure::TooWide(_)) => {
+            return Some((Outcome::TooWide, explain(failure)?));
+        }
+        Err(failure) => return Some((Outcome::Unproven(State::Diverged), explain(failure)?)),
     };
-    let (tally, settled) = (&findings.tally, Outcome::Unproven(State::Settled));
+    let (tally, settled) = (findings.tally(), Outcome::Unproven(State::Settled));
     Some(if tally.is_indefinite() {
-        (
-            Outcome::Indefinite,
-            "the model is indefinite, so it has no minimum; check its quadratic factors".into(),
-        )
+        (Outcome::Indefinite, INDEFINITE.into())
     } else if tally.is_unbounded() {
         let reason =
             "the objective falls without end along a direction that has no curvature; add a prior";
@@ -113,7 +155,7 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
     } else if findings.unreached > 0 {
         let reason = format!(
             "{algorithm} does not converge on this model: no message reaches {} of the variables, \
-             which only whole loops of factors determine; give them a weak prior",
+             which only whole loops of factors determine; use --algorithm junction-tree, or give them a weak prior",
             findings.unreached
         );
         (Outcome::Unproven(State::Diverged), reason)
@@ -127,12 +169,12 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
     } else if let Some(count @ 1..) = tally.undetermined().filter(|_| tally.is_beyond_rounding()) {
         let reason = format!(
             "{algorithm} does not converge on this model: {count} of the variables are undetermined, \
-             and no message tells the others what the loops through them measure; fix their free \
-             directions with a prior, or put them on one node"
+             and no message tells the others what the loops through them measure; use \
+             --algorithm junction-tree, or fix their free directions with a prior"
         );
         (Outcome::Unproven(State::Diverged), reason)
     } else if tally.is_beyond_rounding() {
-        let advice = "or, if a weak prior holds many loops, a tighter prior or fewer nodes";
+        let advice = "or, if a weak prior holds many loops, --algorithm junction-tree";
         (settled, format!("{}, {advice}", checks::ROUNDING))
     } else {
         (settled, checks::ROUNDING.into())
@@ -140,6 +182,6 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
 }
 
 fn is_unanchored(findings: &SweepFindings) -> bool {
-    let variables = findings.tally.variables();
-    variables > 0 && findings.tally.undetermined() == Some(variables)
+    let variables = findings.tally().variables();
+    variables > 0 && findings.tally().undetermined() == Some(variables)
 }

@@ -1,13 +1,14 @@
 //! The same for the messages of graph nodes.
 
-use gaussmesh_graph::Message;
 use gaussmesh_graph::limits::{MAX_ESTIMATE, MAX_NAME_BYTES, MAX_VARIABLE_SIZE};
+use gaussmesh_graph::{Downward, Message, Upward};
 
 use super::{Checked, MAX_REFUSAL_BYTES, incarnation, require};
 use crate::wire::MAX_PEERS;
 use crate::wire::graph::{
-    Batch, FrozenVariable, GraphFrame, MAX_SUMMARISED, Purpose, Summary, SweepStep,
+    Batch, FrozenVariable, GraphFrame, MAX_SUMMARISED, Purpose, Summary, SweepFindings, SweepStep,
 };
+use crate::wire::tree::{Down, Neighbourhood, TreeFrame, Up};
 
 pub(super) fn frame(frame: &GraphFrame) -> Checked {
     match frame {
@@ -19,6 +20,7 @@ pub(super) fn frame(frame: &GraphFrame) -> Checked {
         }
         GraphFrame::Batch(messages) => batch(messages),
         GraphFrame::Sweep(_, step) => sweep(step),
+        GraphFrame::Tree(frame) => tree(frame),
         GraphFrame::Lookup(names) => require(names.len() <= MAX_PEERS, "the number of neighbours"),
         GraphFrame::Summary(model) => summary(model),
         GraphFrame::Unsubscribe(_) | GraphFrame::Located(..) => Ok(()),
@@ -32,19 +34,50 @@ pub(super) fn batch(batch: &Batch) -> Checked {
 
 fn sweep(step: &SweepStep) -> Checked {
     match step {
-        SweepStep::Probe(purpose, variables) => {
-            if let Purpose::Check(accuracy) = purpose {
-                require(*accuracy > 0.0 && accuracy.is_finite(), "an accuracy")?;
-            }
-            frozen(variables)
+        SweepStep::Probe(Purpose::Check(asked), variables) => {
+            accuracy(*asked).and(frozen(variables))
         }
-        SweepStep::Up(upward, variables) => {
-            require(upward.is_valid(), "a separator").and(frozen(variables))
-        }
-        SweepStep::Down(downward) => require(downward.is_valid(), "a separator"),
-        SweepStep::Findings(findings) => require(findings.tally.is_valid(), "a tally"),
+        SweepStep::Probe(Purpose::Observability, variables) => frozen(variables),
+        SweepStep::Up(message, variables) => upward(message).and(frozen(variables)),
+        SweepStep::Down(message) => downward(message),
+        SweepStep::Findings(found) => findings(found),
         SweepStep::Abort(_) => Ok(()),
     }
+}
+
+fn tree(frame: &TreeFrame) -> Checked {
+    match frame {
+        TreeFrame::Neighbourhood(Neighbourhood { nodes, .. }) => {
+            require(nodes.len() <= MAX_PEERS + 1 && nodes.is_sorted(), "a neighbourhood")
+        }
+        TreeFrame::Up(Up { content, .. }) => content.iter().try_for_each(upward),
+        TreeFrame::Down(Down { content, .. }) => content.iter().try_for_each(downward),
+        TreeFrame::Request { tolerance, .. } => accuracy(*tolerance),
+        TreeFrame::Collect(round) => accuracy(round.accuracy),
+        TreeFrame::Findings(_, outcome) | TreeFrame::Verdict(_, _, outcome) => {
+            outcome.iter().try_for_each(findings)
+        }
+        TreeFrame::Attach { .. }
+        | TreeFrame::Detach
+        | TreeFrame::Proceed(_)
+        | TreeFrame::Mending => Ok(()),
+    }
+}
+
+fn accuracy(accuracy: f64) -> Checked {
+    require(accuracy > 0.0 && accuracy.is_finite(), "an accuracy")
+}
+
+fn upward(message: &Upward) -> Checked {
+    require(message.is_valid(), "a separator")
+}
+
+fn downward(message: &Downward) -> Checked {
+    require(message.is_valid(), "a separator")
+}
+
+fn findings(findings: &SweepFindings) -> Checked {
+    require(findings.assessment.is_valid(), "a tally")
 }
 
 fn frozen(variables: &[FrozenVariable]) -> Checked {

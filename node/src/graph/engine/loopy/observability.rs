@@ -21,7 +21,7 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
 use super::solved::Solved;
-use super::structure::{Structure, Term};
+use crate::graph::engine::structure::{Structure, Term};
 
 /// The waits before a sweep. With their jitter, one sweep often serves all the nodes that saw a change.
 const WAITS: BackoffPolicy =

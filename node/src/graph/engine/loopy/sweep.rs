@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use gaussmesh_graph::{Descent, Downward, Key, Marginal, Sweep, SweepError, Upward};
+use gaussmesh_graph::{Descent, Downward, Marginal, Sweep, Upward};
 use gaussmesh_proto::wire::WaveId;
 use gaussmesh_proto::wire::graph::{
     FrozenVariable, GraphFrame, Port, Purpose, SweepFailure, SweepFindings, SweepStep,
@@ -15,7 +15,8 @@ use gaussmesh_proto::wire::graph::{
 use gaussmesh_proto::{ConnId, NodeId, Outbox, Time};
 
 use super::solved::Solved;
-use super::tasks::{Outcome, Tasks};
+use crate::graph::engine::tasks::{Outcome, Tasks};
+use crate::graph::engine::verdict::failure;
 
 /// The node as a sweep finds it.
 #[derive(Clone)]
@@ -34,17 +35,16 @@ enum Stage {
     /// Waiting for a probe or an upward message from every neighbour.
     Gathering(Box<Gathered>),
     Ascending,
-    AwaitingParent(Box<Sweep>),
-    Descending,
+    AwaitingParent(Arc<Sweep>),
+    Descending(Arc<Sweep>),
     /// Waiting for the children's findings.
-    Tallying(Box<SweepFindings>),
+    Tallying(Arc<Sweep>, Box<Descent>, Vec<(ConnId, SweepFindings)>),
     Done,
 }
 
 struct Gathered {
     /// By slot. Those of copies come from their owners.
-    points: Vec<Vec<f64>>,
-    keys: Vec<Option<(Key, u32)>>,
+    points: Vec<Option<Vec<f64>>>,
     /// In the order of the children.
     upwards: Vec<Upward>,
 }
@@ -70,26 +70,19 @@ pub(super) struct Share {
 }
 
 impl Share {
-    /// Joins a sweep, and probes every neighbour but the `parent`. `process` names own variables.
+    /// Joins a sweep, and probes every neighbour but the `parent`.
     pub(super) fn join(
         (id, purpose): (WaveId, Purpose),
         parent: Option<ConnId>,
         own: Snapshot,
-        process: u64,
         out: &mut Outbox,
     ) -> Self {
         let (structure, solution) = (own.solved.structure(), &own.solved.solution);
-        let mut holders = vec![1; structure.own.len()];
-        for edge in structure.edges.iter().filter(|edge| matches!(edge.port, Port::Owner(_))) {
-            holders[edge.slot] += 1;
-        }
-        let key = |slot: usize| Key::new(process, slot as u32);
         let mut for_parent = Vec::new();
         for &conn in &structure.links {
             let frozen = structure.edges_on(conn).filter_map(|(_, edge)| {
-                let (Port::Owner(number), slot) = (edge.port, edge.slot) else { return None };
-                let point = solution.point(slot).to_vec();
-                Some(FrozenVariable { number, key: key(slot), holders: holders[slot], point })
+                let Port::Owner(number) = edge.port else { return None };
+                Some(FrozenVariable { number, point: solution.point(edge.slot).to_vec() })
             });
             if Some(conn) == parent {
                 for_parent = frozen.collect();
@@ -97,8 +90,9 @@ impl Share {
                 out.send(conn, GraphFrame::Sweep(id, SweepStep::Probe(purpose, frozen.collect())));
             }
         }
-        let keys = (0..structure.sizes.len()).map(|slot| Some((key(slot), *holders.get(slot)?)));
-        let points = solution.points().map(Vec::from).collect();
+        let own_points = solution.points().take(structure.own.len()).map(|it| Some(it.to_vec()));
+        let mut points: Vec<_> = own_points.collect();
+        points.resize(structure.sizes.len(), None);
         Self {
             id,
             purpose,
@@ -109,11 +103,7 @@ impl Share {
             awaited: structure.links.clone(),
             for_parent,
             cost: own.solved.plan.problem.cost(),
-            stage: Stage::Gathering(Box::new(Gathered {
-                points,
-                keys: keys.collect(),
-                upwards: Vec::new(),
-            })),
+            stage: Stage::Gathering(Box::new(Gathered { points, upwards: Vec::new() })),
             own,
         }
     }
@@ -164,8 +154,8 @@ impl Share {
                 self.descend(Some(downward), tasks);
                 Ok(())
             }
-            (Stage::Tallying(findings), SweepStep::Findings(below)) => {
-                merge(findings, below);
+            (Stage::Tallying(.., below), SweepStep::Findings(findings)) => {
+                below.push((conn, findings));
                 Ok(())
             }
             _ => Err(SweepFailure::Changed),
@@ -176,7 +166,7 @@ impl Share {
     /// at its origin. `last_update` is the node's as of now.
     pub(super) fn advance(
         &mut self,
-        last_update: Option<Time>,
+        (own_id, last_update): (&NodeId, Option<Time>),
         tasks: &mut Tasks,
         out: &mut Outbox,
     ) -> Result<Option<SweepFindings>, SweepFailure> {
@@ -185,11 +175,12 @@ impl Share {
         }
         match std::mem::replace(&mut self.stage, Stage::Done) {
             Stage::Gathering(gathered) => self.ascend(*gathered, tasks)?,
-            Stage::Tallying(mut findings) => {
+            Stage::Tallying(sweep, descent, below) => {
+                let mut findings = self.tally(own_id, &sweep, &descent, below)?;
                 // A batch may slip in behind the wave's front, so quiet must last until now.
                 findings.quiet &= last_update == self.own.last_update;
-                let Some(parent) = self.parent else { return Ok(Some(*findings)) };
-                self.send(parent, SweepStep::Findings(*findings), out);
+                let Some(parent) = self.parent else { return Ok(Some(findings)) };
+                self.send(parent, SweepStep::Findings(findings), out);
             }
             computing => self.stage = computing,
         }
@@ -203,7 +194,7 @@ impl Share {
         tasks: &mut Tasks,
         out: &mut Outbox,
     ) {
-        self.stage = Stage::AwaitingParent(Box::new(sweep));
+        self.stage = Stage::AwaitingParent(Arc::new(sweep));
         let Some(parent) = self.parent else { return self.descend(None, tasks) };
         self.cost += (upward.size() as u64).pow(3);
         self.awaited.push(parent);
@@ -212,31 +203,42 @@ impl Share {
     }
 
     /// Passes the way down on. Returns whether it could tell, of every slot, if that is determined.
-    pub(super) fn on_descended(
-        &mut self,
-        descent: Descent,
-        own_id: &NodeId,
-        out: &mut Outbox,
-    ) -> bool {
-        let Descent { children, marginals, tally, .. } = descent;
-        for (&child, downward) in self.children.iter().zip(children) {
+    pub(super) fn on_descended(&mut self, mut descent: Descent, out: &mut Outbox) -> bool {
+        for (&child, downward) in self.children.iter().zip(std::mem::take(&mut descent.children)) {
             self.send(child, SweepStep::Down(downward), out);
         }
-        let (structure, solution) = (self.own.solved.structure(), &self.own.solved.solution);
+        let is_conclusive = !descent.marginals.contains(&Marginal::Unknown);
+        (self.marginals, self.awaited) = (Some(descent.marginals.clone()), self.children.clone());
+        if let Stage::Descending(sweep) = &self.stage {
+            self.stage = Stage::Tallying(sweep.clone(), Box::new(descent), Vec::new());
+        }
+        is_conclusive
+    }
+
+    /// The subtree's findings, from those `below`.
+    fn tally(
+        &self,
+        own_id: &NodeId,
+        sweep: &Sweep,
+        descent: &Descent,
+        mut below: Vec<(ConnId, SweepFindings)>,
+    ) -> Result<SweepFindings, SweepFailure> {
+        below.sort_by_key(|(conn, _)| self.children.iter().position(|child| child == conn));
+        let assessments: Vec<_> = below.iter().map(|(_, it)| it.assessment.clone()).collect();
+        let Solved { plan, solution } = &*self.own.solved;
+        let assessment = sweep.assess(&plan.problem, descent, &assessments);
+        let assessment = assessment.map_err(|error| failure(error, own_id))?;
         let is_unreached = |slot: &usize| {
-            matches!(marginals[*slot], Marginal::Determined { .. })
+            matches!(descent.marginals[*slot], Marginal::Determined { .. })
                 && !solution.is_determined(*slot)
         };
-        self.stage = Stage::Tallying(Box::new(SweepFindings {
-            tally,
-            nodes: 1,
-            waiting: structure.waiting.len() as u64,
-            unreached: (0..structure.own.len()).filter(is_unreached).count() as u64,
-            quiet: self.own.is_quiet,
+        let waiting = plan.structure.waiting.len() as u64;
+        let own = SweepFindings {
+            unreached: (0..plan.structure.own.len()).filter(is_unreached).count() as u64,
             diverged: self.own.has_diverged.then(|| own_id.clone()),
-        }));
-        self.awaited = std::mem::take(&mut self.children);
-        !self.marginals.insert(marginals).contains(&Marginal::Unknown)
+            ..SweepFindings::of_one_node(assessment, waiting, self.own.is_quiet)
+        };
+        Ok(below.iter().map(|(_, findings)| findings).fold(own, SweepFindings::with_counts_of))
     }
 
     fn take_frozen(
@@ -249,36 +251,42 @@ impl Share {
         else {
             return Err(SweepFailure::Changed);
         };
-        for FrozenVariable { number, key, holders, point } in frozen {
+        for FrozenVariable { number, point } in frozen {
             let edge = structure.edge(conn, Port::User(number)).ok_or(SweepFailure::Changed)?;
-            let slot = structure.edges[edge].slot;
-            (gathered.points[slot], gathered.keys[slot]) = (point, Some((key, holders)));
+            gathered.points[structure.edges[edge].slot] = Some(point);
         }
         Ok(())
     }
 
     fn ascend(
         &mut self,
-        Gathered { points, keys, upwards }: Gathered,
+        Gathered { points, upwards }: Gathered,
         tasks: &mut Tasks,
     ) -> Result<(), SweepFailure> {
-        let keys: Vec<_> = keys.into_iter().collect::<Option<_>>().ok_or(SweepFailure::Changed)?;
+        let points: Vec<_> =
+            points.into_iter().collect::<Option<_>>().ok_or(SweepFailure::Changed)?;
         let (id, curvature, plan) =
             (self.id, self.purpose.curvature(), self.own.solved.plan.clone());
         self.stage = Stage::Ascending;
         tasks.start(self.cost, move || {
             Outcome::Ascended(
                 id,
-                Box::new(Sweep::up(&plan.problem, curvature, &points, &keys, &upwards)),
+                Box::new(Sweep::up(
+                    &plan.problem,
+                    curvature,
+                    &points,
+                    &plan.structure.keys,
+                    &upwards,
+                )),
             )
         });
         Ok(())
     }
 
     fn descend(&mut self, downward: Option<Downward>, tasks: &mut Tasks) {
-        if let Stage::AwaitingParent(sweep) = std::mem::replace(&mut self.stage, Stage::Descending)
-        {
-            let id = self.id;
+        if let Stage::AwaitingParent(sweep) = &self.stage {
+            let (id, sweep) = (self.id, sweep.clone());
+            self.stage = Stage::Descending(sweep.clone());
             tasks.start(self.cost, move || {
                 Outcome::Descended(id, Box::new(sweep.down(downward.as_ref())))
             });
@@ -288,22 +296,4 @@ impl Share {
     fn send(&self, conn: ConnId, step: SweepStep, out: &mut Outbox) {
         out.send(conn, GraphFrame::Sweep(self.id, step));
     }
-}
-
-/// What an error of the elimination at node `at` means for the sweep.
-pub(super) fn failure(error: SweepError, at: &NodeId) -> SweepFailure {
-    match error {
-        SweepError::Separator(_) | SweepError::TooWide(_) => SweepFailure::TooWide(at.clone()),
-        SweepError::OutOfRange => SweepFailure::OutOfRange(at.clone()),
-        _ => SweepFailure::Changed,
-    }
-}
-
-fn merge(findings: &mut SweepFindings, below: SweepFindings) {
-    findings.tally = findings.tally.merge(below.tally);
-    findings.nodes = findings.nodes.saturating_add(below.nodes);
-    findings.waiting = findings.waiting.saturating_add(below.waiting);
-    findings.unreached = findings.unreached.saturating_add(below.unreached);
-    findings.quiet &= below.quiet;
-    findings.diverged = findings.diverged.take().or(below.diverged);
 }

@@ -16,9 +16,9 @@ const PAUSES: BackoffPolicy =
 const MAX_RELAPSES: u32 = 20;
 
 /// What to tell the operator of a mesh that diverges under `algorithm`.
-pub(super) fn advice(algorithm: Algorithm) -> String {
+pub(in crate::graph::engine) fn advice(algorithm: Algorithm) -> String {
     format!(
-        "{algorithm} diverges on this model; try more --damping, add priors on variables that only \
+        "{algorithm} diverges on this model; use --algorithm junction-tree, or try more --damping, add priors on variables that only \
          factors on several others hold, and check that any quadratic factors add up to a positive \
          definite model"
     )

@@ -11,9 +11,10 @@ use gaussmesh_proto::wire::WaveId;
 use gaussmesh_proto::wire::graph::{GraphFrame, Purpose, SweepFailure, SweepFindings, SweepStep};
 use gaussmesh_proto::{ConnId, NodeId, Outbox, Time};
 
-use super::sweep::{Share, Snapshot, failure};
-use super::tasks::Tasks;
+use super::sweep::{Share, Snapshot};
 use crate::graph::api::Estimate;
+use crate::graph::engine::tasks::Tasks;
+use crate::graph::engine::verdict::failure;
 
 /// The most origins whose latest sweep is remembered.
 const MAX_SWEEPS: usize = 256;
@@ -143,13 +144,7 @@ impl Sweeps {
                     self.refuse(id, from, failure, out);
                     continue;
                 }
-                self.shares.push(Share::join(
-                    (id, purpose),
-                    from,
-                    own.clone(),
-                    self.latest.origin,
-                    out,
-                ));
+                self.shares.push(Share::join((id, purpose), from, own.clone(), out));
             }
             match (self.share(id), from) {
                 (Some(share), Some(conn)) => {
@@ -164,7 +159,7 @@ impl Sweeps {
             }
         }
         for at in 0..self.shares.len() {
-            let outcome = self.shares[at].advance(own.last_update, tasks, out);
+            let outcome = self.shares[at].advance((&self.own_id, own.last_update), tasks, out);
             self.settle(self.shares[at].id, outcome, out);
         }
     }
@@ -195,7 +190,7 @@ impl Sweeps {
         let descent =
             result.map_err(|error| self.settle(id, Err(failure(error, &own_id)), out)).ok()?;
         let share = self.share(id)?;
-        let is_conclusive = share.on_descended(descent, &own_id, out);
+        let is_conclusive = share.on_descended(descent, out);
         Some((share, is_conclusive))
     }
 

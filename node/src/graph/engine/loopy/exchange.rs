@@ -7,10 +7,11 @@ use gaussmesh_graph::SendPolicy;
 use gaussmesh_proto::{Outbox, Time};
 use tracing::warn;
 
-use super::neighbour::{Declared, Neighbour};
-use super::solved::{Plan, Solved};
-use super::tasks::Outcome;
-use super::{Engine, divergence};
+use super::solved::Solved;
+use super::{Loopy, divergence};
+use crate::graph::engine::neighbour::{Declared, Neighbour};
+use crate::graph::engine::plan::Plan;
+use crate::graph::engine::tasks::Outcome;
 
 /// The fraction of the accuracy that a message may be held back by. It is small, since loops
 /// multiply an error by as much as they slow convergence.
@@ -24,7 +25,7 @@ const SOLVE_AGAIN: Duration = Duration::from_millis(1);
 pub(super) struct Solver {
     pub(super) solved: Option<Arc<Solved>>,
     /// Whether a solve is in progress.
-    is_busy: bool,
+    pub(super) is_busy: bool,
     /// Whether another is needed on the same structure.
     pub(super) is_stale: bool,
     /// Whether the next must start from the initial values, since the last points have run away.
@@ -48,19 +49,15 @@ impl Solver {
     }
 }
 
-impl Engine {
-    pub(super) fn can_restructure(&self) -> bool {
-        self.structure.version != self.version && !self.solver.is_busy
-    }
-
+impl Loopy {
     /// Starts a solve if one is due. A new structure is solved even during a pause, for sweeps.
     pub(super) fn start_solve(&mut self, now: Time) {
-        match self.solver.plan_of(self.structure.version).cloned() {
+        match self.solver.plan_of(self.core.structure.version).cloned() {
             _ if self.solver.is_busy => {}
             None => {
-                let structure = self.structure.clone();
+                let structure = self.core.structure.clone();
                 self.solver.is_busy = true;
-                self.tasks.start(Plan::cost(&structure), || {
+                self.core.tasks.start(Plan::cost(&structure), || {
                     Outcome::Planned(Arc::new(Plan::new(structure)))
                 });
             }
@@ -71,11 +68,9 @@ impl Engine {
         }
     }
 
-    /// When a poll would next restructure or solve, if nothing arrives.
+    /// When a poll would next solve, if nothing arrives.
     pub(super) fn next_solve(&self, now: Time) -> Time {
-        if self.can_restructure() {
-            now
-        } else if self.solver.is_stale && !self.solver.is_busy {
+        if self.solver.is_stale && !self.solver.is_busy {
             self.divergence.paused_until().max(now + SOLVE_AGAIN)
         } else {
             Time::NEVER
@@ -84,16 +79,16 @@ impl Engine {
 
     pub(super) fn solve(&mut self, plan: Arc<Plan>) {
         let mut incoming = vec![None; plan.structure.edges.len()];
-        for neighbour in &self.neighbours {
+        for neighbour in &self.core.neighbours {
             for (at, edge) in plan.structure.edges_on(neighbour.conn) {
                 incoming[at] = neighbour.ports.get(&edge.port).and_then(|end| end.incoming.clone());
             }
         }
         let starts_over = std::mem::take(&mut self.solver.starts_over);
         let (algorithm, previous) =
-            (self.given.algorithm, self.solver.solved.clone().filter(|_| !starts_over));
+            (self.core.given.algorithm, self.solver.solved.clone().filter(|_| !starts_over));
         (self.solver.is_busy, self.solver.is_stale) = (true, false);
-        self.tasks.start(plan.problem.cost(), move || {
+        self.core.tasks.start(plan.problem.cost(), move || {
             Outcome::Solved(Arc::new(Solved::new(plan, algorithm, previous.as_deref(), &incoming)))
         });
     }
@@ -103,18 +98,18 @@ impl Engine {
         let is_paused =
             now < self.divergence.paused_until() || self.divergence.observe(now, &solved.solution);
         if self.divergence.has_diverged() && !had_diverged {
-            warn!("{}", divergence::advice(self.given.algorithm));
+            warn!("{}", divergence::advice(self.core.given.algorithm));
         }
         let old_refusal = self.solver.solved.as_ref().and_then(|old| old.plan.refusal.as_ref());
         if let (Some(refusal), None) = (&solved.plan.refusal, old_refusal) {
             warn!("no factor counts, since {refusal}");
         }
-        for neighbour in &mut self.neighbours {
+        for neighbour in &mut self.core.neighbours {
             neighbour.is_stale = !is_paused;
             let ports: Vec<_> = neighbour.ports.keys().copied().filter(|_| is_paused).collect();
             ports.into_iter().for_each(|port| neighbour.queue(port, None));
         }
-        if !self.neighbours.iter().any(Neighbour::is_holding) {
+        if !self.core.neighbours.iter().any(Neighbour::is_holding) {
             self.observability.compare_with(now, &solved);
         }
         let solver = &mut self.solver;
@@ -125,14 +120,14 @@ impl Engine {
 
     /// Sends each link its news, repeats and acknowledgements. Returns when more are due.
     pub(super) fn send(&mut self, now: Time, out: &mut Outbox) -> Time {
-        let accuracy = SHARE * self.sweeps.accuracy().min(self.given.tolerance);
+        let accuracy = SHARE * self.sweeps.accuracy().min(self.core.given.tolerance);
         // Messages that were held back may now be worth sending.
         if std::mem::replace(&mut self.solver.accuracy, accuracy) > accuracy {
             self.solver.is_stale = true;
         }
-        let policy = SendPolicy::new(accuracy).with_damping(self.given.damping);
+        let policy = SendPolicy::new(accuracy).with_damping(self.core.given.damping);
         let mut deadline = Time::NEVER;
-        for neighbour in &mut self.neighbours {
+        for neighbour in &mut self.core.neighbours {
             self.solver.is_stale |= neighbour.release(now);
             if let Some(solved) = self
                 .solver
