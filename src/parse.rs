@@ -5,9 +5,10 @@ use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use gaussmesh_proto::FieldAlgorithm;
 use gaussmesh_proto::wire::Settings;
 use gaussmesh_solver::limits::{self, RangeError};
-use gaussmesh_solver::{Algorithm, Loss, Position};
+use gaussmesh_solver::{Loss, Position};
 
 fn number(text: &str, check: impl FnOnce(f64) -> Result<f64, RangeError>) -> Result<f64, String> {
     let number = text.trim().parse().map_err(|_| format!("{text:?} is not a number"))?;
@@ -37,9 +38,9 @@ pub(crate) fn sigma(text: &str) -> Result<f64, String> {
     number(text, limits::sigma)
 }
 
-/// The names that `--algorithm` takes, for its help.
+/// The names that a field's `--algorithm` takes, for its help. [`FieldAlgorithm`] parses them.
 pub(crate) fn algorithms() -> String {
-    Algorithm::ALL.map(Algorithm::name).join(", ")
+    FieldAlgorithm::all().map(FieldAlgorithm::name).collect::<Vec<_>>().join(", ")
 }
 
 pub(crate) fn huber(text: &str) -> Result<Loss, String> {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use gaussmesh_peers::{Down, Event, Limits, Peers, Up};
 use gaussmesh_proto::wire::{Extension, Farewell, Frame, Payload, Settings, Welcome};
-use gaussmesh_proto::{ConnId, Input, Machine, NodeId, Outbox, Time};
+use gaussmesh_proto::{ConnId, FieldAlgorithm, Input, Machine, NodeId, Outbox, Time};
 use gaussmesh_solver::{LinkRule, Position};
 use tracing::{info, warn};
 
@@ -32,10 +32,27 @@ pub struct Config {
     pub rule: Option<LinkRule>,
 }
 
+/// A [`Config`], with the settings that it has no field for.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Setup {
+    /// Its settings and its rule.
+    pub config: Config,
+    /// What it hands out in place of the algorithm of `config`.
+    pub algorithm: Option<FieldAlgorithm>,
+}
+
+impl From<Config> for Setup {
+    fn from(config: Config) -> Self {
+        Self { config, algorithm: None }
+    }
+}
+
 /// The directory of members, and the connections to them.
 #[derive(Debug)]
 pub struct Coordinator {
     config: Config,
+    algorithm: FieldAlgorithm,
     directory: Directory,
     /// Every asker is a graph member, on the connection that it asked on.
     lookups: Lookups,
@@ -50,11 +67,20 @@ pub struct Coordinator {
 impl Coordinator {
     /// Starts a coordinator, which expects the `saved` members back.
     pub fn new(now: Time, config: Config, saved: SavedMembers) -> Self {
+        Self::with_setup(now, config.into(), saved)
+    }
+
+    /// The same from a setup.
+    pub fn with_setup(now: Time, setup: Setup, saved: SavedMembers) -> Self {
+        let Setup { mut config, algorithm } = setup;
+        let algorithm = algorithm.unwrap_or(config.settings.algorithm.into());
+        config.settings.algorithm = algorithm.nearest_scalar();
         let settings = config.settings;
         let limits =
             Limits::new(MAX_MEMBERS, settings.handshake_timeout(), settings.failure_timeout);
         Self {
             config,
+            algorithm,
             directory: Directory::recall(now, saved),
             lookups: Lookups::default(),
             peers: Peers::new(limits, 0),
@@ -63,6 +89,16 @@ impl Coordinator {
             history: MeshHistory::default(),
             revision: 0,
         }
+    }
+
+    /// The algorithm of the field nodes that name none.
+    pub fn algorithm(&self) -> FieldAlgorithm {
+        self.algorithm
+    }
+
+    /// Whether `id` is a live field node that was told to run the junction tree.
+    pub(crate) fn has_chosen_tree(&self, id: &NodeId) -> bool {
+        self.directory.members().get(id).is_some_and(|it| matches!(it.engine, Engine::Tree))
     }
 
     /// The members, of either engine, and the recent changes among them.
@@ -121,9 +157,14 @@ impl Coordinator {
             history,
         };
         self.check_position(&id, member.field_position());
+        // A graph node takes no algorithm from its coordinator.
+        let hands_out_tree = self.algorithm == FieldAlgorithm::JunctionTree && !member.is_graph();
         self.directory.insert(id.clone(), member);
         let welcome = Welcome { settings: self.config.settings, neighbours: self.introduce(&id) };
-        self.peers.outbox().frame(conn, Frame::Welcome(Box::new(welcome)));
+        match hands_out_tree {
+            true => self.peers.outbox().send(conn, Extension::TreeWelcome(Box::new(welcome))),
+            false => self.peers.outbox().frame(conn, Frame::Welcome(Box::new(welcome))),
+        }
         self.tell_askers(&id);
     }
 

@@ -25,6 +25,8 @@ const RECALL: Duration = Duration::from_secs(15);
 #[derive(Debug)]
 pub(crate) enum Engine {
     Field,
+    /// A field node that runs the junction tree, whatever it is handed.
+    Tree,
     /// With its last summary.
     Graph(Option<Box<Summary>>),
 }
@@ -203,7 +205,7 @@ impl Directory {
 
     pub(crate) fn graph_nodes(&self, now: Time) -> BTreeMap<NodeId, Option<GraphView>> {
         let live = self.members.iter().filter_map(|(id, member)| match &member.engine {
-            Engine::Field => None,
+            Engine::Field | Engine::Tree => None,
             Engine::Graph(summary) => Some((id.clone(), summary.as_deref().map(GraphView::new))),
         });
         let departed = self.shown_departed(now).filter(|(_, (_, member))| member.is_graph);

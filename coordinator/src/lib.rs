@@ -11,7 +11,7 @@ pub mod runtime;
 mod view;
 
 pub use compat::Roll;
-pub use core::{Config, Coordinator};
+pub use core::{Config, Coordinator, Setup};
 pub use directory::SavedMembers;
 pub use view::{
     Change, Cluster, ClusterSettings, GraphView, MemberState, MemberView, NeighbourView, Notice,

@@ -16,7 +16,7 @@ use gaussmesh_proto::{ClusterKey, StartError, Time};
 use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
-use crate::core::{Config, Coordinator};
+use crate::core::{Config, Coordinator, Setup};
 use crate::directory::MAX_MEMBERS;
 
 const STATE_FILE: &str = "coordinator.state";
@@ -36,6 +36,28 @@ pub struct Options {
     pub http: gaussmesh_proto::http::Options,
     /// Where to keep the list of members, if anywhere.
     pub state_dir: Option<PathBuf>,
+}
+
+/// [`Options`], with a [`Setup`] in place of the configuration.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct DaemonSetup {
+    /// The coordinator's setup.
+    pub setup: Setup,
+    /// The cluster key.
+    pub key: ClusterKey,
+    /// The UDP address for QUIC.
+    pub listen: SocketAddr,
+    /// The HTTP server.
+    pub http: gaussmesh_proto::http::Options,
+    /// Where to keep the list of members, if anywhere.
+    pub state_dir: Option<PathBuf>,
+}
+
+impl From<Options> for DaemonSetup {
+    fn from(Options { config, key, listen, http, state_dir }: Options) -> Self {
+        Self { setup: config.into(), key, listen, http, state_dir }
+    }
 }
 
 type Look = Box<dyn FnOnce(&Coordinator, Time) + Send>;
@@ -68,8 +90,13 @@ pub struct Daemon {
 impl Daemon {
     /// Opens the state directory and binds the sockets. Call it within a tokio runtime.
     pub async fn start(options: Options) -> Result<Self, StartError> {
-        let Options { config, key, listen, http, state_dir } = options;
-        config.settings.checked().map_err(|error| StartError::Invalid(error.to_string()))?;
+        Self::with_setup(options.into()).await
+    }
+
+    /// The same from a [`Setup`].
+    pub async fn with_setup(options: DaemonSetup) -> Result<Self, StartError> {
+        let DaemonSetup { setup, key, listen, http, state_dir } = options;
+        setup.config.settings.checked().map_err(|error| StartError::Invalid(error.to_string()))?;
         let (store, saved) =
             state_dir.map(|directory| Store::open(&directory, STATE_FILE)).transpose()?.unzip();
         let (label, max_connections) = ("the coordinator", 2 * MAX_MEMBERS);
@@ -82,7 +109,7 @@ impl Daemon {
             impairment: None,
         })?;
         let coordinator =
-            Coordinator::new(transport.now(), config, saved.flatten().unwrap_or_default());
+            Coordinator::with_setup(transport.now(), setup, saved.flatten().unwrap_or_default());
         let (sender, looks) = mpsc::channel(16);
         let http = gaussmesh_proto::http::serve(http, http::routes(Handle(sender))).await?;
         info!(listen = %transport.local_address(), %http, "coordinator started");

@@ -25,7 +25,8 @@ pub struct Cluster {
 /// What the coordinator was started with.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ClusterSettings {
-    /// The algorithm of nodes that name none.
+    /// The algorithm of nodes that name none, or min-sum for the junction tree, which only
+    /// [`Coordinator::algorithm`](crate::Coordinator::algorithm) can name.
     pub algorithm: Algorithm,
     /// The tolerance of nodes that name none.
     pub tolerance: f64,
@@ -48,8 +49,9 @@ pub struct MemberView {
     pub reading: Option<f64>,
     /// Whether Huber's loss treats the reading as an outlier.
     pub flagged: bool,
-    /// The largest change of a message between its last two reports, as a force. For a graph node,
-    /// the largest change of an estimate in its last solve.
+    /// The largest change of a message between its last two reports, as a force. Under the junction
+    /// tree, the largest change of its estimate. For a graph node, the
+    /// largest change of an estimate in its last solve.
     pub residual: Option<f64>,
     /// Its live links.
     pub neighbours: Vec<NeighbourView>,

@@ -56,6 +56,14 @@ struct Check<P> {
     proof: Option<P>,
 }
 
+/// A check that has not ended, for another engine to take over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pending {
+    pub(crate) ticket: u64,
+    pub(crate) deadline: Time,
+    pub(crate) tolerance: f64,
+}
+
 /// Where a check stands.
 pub(crate) struct Progress<'a, P> {
     pub(crate) ticket: u64,
@@ -158,6 +166,15 @@ impl<P: Proof> Checks<P> {
                 (check.ticket, check.proof.as_ref(), now >= check.deadline);
             !ends(Progress { ticket, proof, is_met: check.is_met(), is_exhausted, is_overdue })
         });
+    }
+
+    pub(crate) fn pending(&self) -> Vec<Pending> {
+        let pending = |&Check { ticket, deadline, tolerance, .. }: &_| Pending {
+            ticket,
+            deadline,
+            tolerance,
+        };
+        self.waiting.iter().map(pending).collect()
     }
 
     /// When the first check runs out of time.

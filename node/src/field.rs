@@ -7,7 +7,8 @@
 //! | [`Peers`], with [`greeter`] | who is connected |
 //! | [`claims`] | the term that both ends of a link count |
 //! | [`links`], [`overrides`] | links that are set and removed at run time; keeping those edits |
-//! | [`engine`] | solving, and proving the error |
+//! | [`solver`] | solving, and proving the error: by the scalar [`engine`], or on the junction [`tree`] |
+//! | [`settings`] | the algorithm and the tolerance in force |
 //! | [`uplink`](crate::uplink) | reports to the coordinator |
 //! | [`requests`], [`restart`] | the operator's questions and orders; the state file |
 
@@ -21,10 +22,15 @@ mod overrides;
 mod requests;
 mod restart;
 mod saved;
+mod settings;
+mod setup;
+mod solver;
+mod terms;
+mod tree;
 
 use gaussmesh_peers::{Disconnect, Down, Event, Peers, Source, Up};
-use gaussmesh_proto::wire::{Farewell, Frame, Introduction, MAX_PEERS, Payload, Report, Settings};
-use gaussmesh_proto::{ConnId, Input, Machine, Outbox, Time};
+use gaussmesh_proto::wire::{Farewell, Frame, Introduction, MAX_PEERS, Payload, Report};
+use gaussmesh_proto::{ConnId, FieldAlgorithm, Input, Machine, Outbox, Time};
 use gaussmesh_solver::Link;
 use tracing::{info, warn};
 
@@ -32,13 +38,16 @@ pub(crate) use self::api::Estimate;
 pub use self::api::{Absent, Answer, NeighbourStatus, Outcome, Request, Sample, Status, Verdict};
 use self::claims::Claims;
 pub use self::config::{Config, Peer};
-use self::engine::Engine;
-use self::greeter::{FieldGreeter, Greeting};
+use self::greeter::{FieldGreeter, Greeting, Hello};
 use self::links::RecentHellos;
 pub(crate) use self::links::{LinkEdit, LinkError};
 use self::overrides::Overrides;
 use self::saved::Adjustable;
 pub use self::saved::Saved;
+use self::settings::Algorithms;
+pub use self::setup::Setup;
+use self::solver::Solver;
+use crate::graph::{Finished, Task};
 use crate::remote::{self, Remote, breach, incarnation};
 use crate::uplink::Uplink;
 
@@ -55,15 +64,17 @@ pub enum ExitReason {
 #[derive(Debug)]
 pub struct Node {
     config: Config,
-    /// The settings in force.
-    settings: Settings,
+    algorithms: Algorithms,
+    /// The tolerance in force.
+    tolerance: f64,
     own: Adjustable,
     reading_expires: Time,
     peers: Peers<Remote, Link>,
     claims: Claims,
     hellos: RecentHellos,
     overrides: Overrides,
-    engine: Engine,
+    solver: Solver,
+    hands_over_tasks: bool,
     uplink: Option<Box<Uplink>>,
     /// Counts the changes worth saving that `peers` does not.
     revision: u64,
@@ -76,8 +87,17 @@ pub struct Node {
 impl Node {
     /// Starts a node from a [validated](Config::validate) configuration, and from what an earlier
     /// process under its name saved. `seed` must differ between processes.
-    pub fn new(now: Time, mut config: Config, saved: Option<Saved>, seed: u64) -> Self {
-        let cluster = config.coordinator.as_ref().and(saved.as_ref()).and_then(|it| it.cluster);
+    pub fn new(now: Time, config: Config, saved: Option<Saved>, seed: u64) -> Self {
+        Self::with_setup(now, config.into(), saved, seed)
+    }
+
+    /// The same from a [validated](Setup::validate) setup.
+    pub fn with_setup(now: Time, setup: Setup, saved: Option<Saved>, seed: u64) -> Self {
+        let (own, mut config) = (setup.own_algorithm(), setup.config);
+        config.algorithm = own.map(FieldAlgorithm::nearest_scalar);
+        let member = config.coordinator.as_ref().and(saved.as_ref());
+        let cluster = member.and_then(Saved::cluster_algorithm).unwrap_or_default();
+        let (algorithms, cluster) = (Algorithms { own, cluster }, member.and_then(|it| it.cluster));
         let (settings, configured) = (config.settings(cluster), Adjustable::of(&config));
         let own = saved.as_ref().map_or(configured, |saved| configured.restored(saved));
         let incarnations = saved.as_ref().map_or(0, |saved| saved.incarnation);
@@ -89,11 +109,14 @@ impl Node {
         for Peer { id, address, link } in std::mem::take(&mut config.peers) {
             peers.want(now, &id.into(), Source::Listed, Some(address), link);
         }
+        let process = incarnation(&peers).process;
         let mut node = Self {
-            engine: Engine::new(now, incarnation(&peers).process, &config, settings),
+            solver: Solver::new(now, process, &config, algorithms.in_force(), settings),
+            hands_over_tasks: false,
             reading_expires: config.max_age.map_or(Time::NEVER, |age| now + age),
             config,
-            settings,
+            algorithms,
+            tolerance: settings.tolerance,
             own,
             peers,
             claims: Claims::default(),
@@ -105,7 +128,7 @@ impl Node {
             questions: Vec::new(),
             answers: Vec::new(),
         };
-        node.engine.set_reading(own.reading, own.sigma);
+        node.restore_reading();
         if let Some(saved) = saved {
             node.restore_peers(now, saved);
         }
@@ -122,12 +145,30 @@ impl Node {
         remote::exit_reason(&self.peers)
     }
 
+    /// From now on, long computations wait in [`Self::take_task`] instead of running within a poll.
+    pub(crate) fn hand_over_long_tasks(&mut self) {
+        self.hands_over_tasks = true;
+        self.solver.tree_mut().into_iter().for_each(|tree| tree.hand_over_long_tasks());
+    }
+
+    /// A long computation for another thread, with a ticket. Call it after each poll.
+    pub(crate) fn take_task(&mut self) -> Option<(u64, Task)> {
+        self.solver.tree_mut()?.take_task()
+    }
+
+    /// Takes the result of a [`Task`]. Follow it with a poll.
+    pub(crate) fn finish_task(&mut self, ticket: u64, finished: Finished) {
+        if let Some(tree) = self.solver.tree_mut() {
+            tree.finish_task(ticket, finished);
+        }
+    }
+
     /// The connections, and the greeter that they need.
     fn connections(&mut self) -> (&mut Peers<Remote, Link>, FieldGreeter<'_>) {
         let greeter = FieldGreeter {
             config: &self.config,
             incarnation: incarnation(&self.peers),
-            algorithm: self.settings.algorithm,
+            algorithms: self.algorithms,
             position: &self.own.position,
         };
         (&mut self.peers, greeter)
@@ -147,12 +188,12 @@ impl Node {
                 }
                 self.hellos.forget(&id);
                 self.claims.up(id.clone(), conn, ours, theirs);
-                self.engine.up(now, conn, id.clone(), link, self.config.id > id);
+                self.solver.up(now, &self.config.id, (conn, id, link), self.peers.outbox());
                 self.note_links_changed();
             }
-            (Greeting::Coordinator { welcome, position }, Some(uplink)) => {
-                if uplink.up(conn, &welcome, position) {
-                    self.adopt(now, welcome.settings);
+            (Greeting::Coordinator { welcome, algorithm, position }, Some(uplink)) => {
+                if uplink.up(conn, &welcome, position) || algorithm != self.algorithms.cluster {
+                    self.adopt(now, welcome.settings, algorithm);
                 }
                 welcome.neighbours.into_iter().for_each(|it| self.on_introduction(now, it));
             }
@@ -160,13 +201,14 @@ impl Node {
         }
     }
 
-    fn on_down(&mut self, Down { name, conn, reason, .. }: Down<Remote>) {
+    fn on_down(&mut self, now: Time, Down { name, conn, reason, .. }: Down<Remote>) {
         let Remote::Node(id) = name else {
             return self.uplink.iter_mut().for_each(|uplink| uplink.down(&reason));
         };
         remote::log_lost_link(&id, &reason);
         self.claims.down(conn);
-        self.engine.down(conn, reason == Disconnect::Received(Farewell::Replaced));
+        let will_return = reason == Disconnect::Received(Farewell::Replaced);
+        self.solver.down(now, conn, will_return, self.peers.outbox());
         self.note_links_changed();
     }
 
@@ -178,7 +220,7 @@ impl Node {
                 self.claims.on_claim(conn, claim);
                 Ok(())
             }
-            _ => self.engine.payload(now, conn, payload),
+            _ => self.solver.payload(now, conn, payload),
         };
         if let Err(offence) = outcome {
             self.disconnect(now, conn, breach(offence));
@@ -208,28 +250,9 @@ impl Node {
         self.claims.review_soon();
     }
 
-    /// Takes up the `cluster`'s new settings.
-    fn adopt(&mut self, now: Time, cluster: Settings) {
-        let settings = self.config.settings(Some(cluster));
-        let old = std::mem::replace(&mut self.settings, settings);
-        self.revision += 1;
-        self.peers.set_limits(remote::limits(settings, true));
-        if old.algorithm != settings.algorithm {
-            // Every connection was agreed on under the old algorithm.
-            let change = format!("{} has changed to {}", self.config.id, settings.algorithm);
-            let farewell = Farewell::Refused(change);
-            for conn in self.engine.neighbours().map(|it| it.conn).collect::<Vec<_>>() {
-                self.disconnect(now, conn, farewell.clone());
-            }
-            let (peers, greeter) = self.connections();
-            peers.abandon_dials(now, |name| *name != Remote::Coordinator, &farewell, &greeter);
-        }
-        self.engine.set_settings(settings);
-    }
-
     fn disconnect(&mut self, now: Time, conn: ConnId, farewell: Farewell) {
         if let Some(down) = self.peers.disconnect(now, conn, farewell) {
-            self.on_down(down);
+            self.on_down(now, down);
         }
     }
 
@@ -242,7 +265,7 @@ impl Node {
             self.reading_expires = Time::NEVER;
             if self.own.reading.take().is_some() {
                 warn!("the reading is too old; going on without one");
-                self.engine.set_reading(None, self.own.sigma);
+                self.solver.set_reading(None, self.own.sigma);
                 self.revision += 1;
             }
         }
@@ -251,24 +274,26 @@ impl Node {
 
     /// Brings the connections, and the links' terms, up to date.
     fn keep_links(&mut self, now: Time) {
-        for (conn, verdict) in self.claims.review(&self.config.id, &mut self.peers) {
+        for (conn, verdict) in
+            self.claims.review(&self.config.id, self.algorithm(), &mut self.peers)
+        {
             match verdict {
-                Ok(link) => self.engine.set_link(conn, link),
+                Ok(link) => self.solver.set_link(conn, link),
                 Err(farewell) => self.disconnect(now, conn, farewell),
             }
         }
         let (peers, greeter) = self.connections();
         for down in peers.poll(now, &greeter) {
-            self.on_down(down);
+            self.on_down(now, down);
         }
-        self.engine.expect_links_until(self.peers.expected_until());
+        self.solver.expect_links_until(self.peers.expected_until());
     }
 
     fn report(&mut self, now: Time) -> Time {
         let Some(uplink) = self.uplink.as_mut().filter(|uplink| uplink.is_connected()) else {
             return Time::NEVER;
         };
-        let engine = &self.engine;
+        let engine = &self.solver;
         let report = Report {
             state: engine.state(now),
             estimate: engine.estimate(),
@@ -277,10 +302,10 @@ impl Node {
             residual: engine.peak_residual().min(f64::MAX),
             traffic: self.peers.traffic(),
         };
-        let neighbours = engine.neighbours().map(|neighbour| neighbour.id.clone());
+        let neighbours = engine.neighbour_ids().cloned();
         let out = self.peers.outbox();
         if uplink.report(now, report, self.own.position, neighbours, out) {
-            self.engine.reset_peak_residual();
+            self.solver.reset_peak_residual();
         }
         uplink.deadline()
     }
@@ -292,13 +317,15 @@ impl Machine for Node {
     }
 
     fn receive(&mut self, now: Time, input: Input) {
-        if let Input::Payload(_, Payload::Frame(Frame::Hello(hello))) = &input {
-            self.note_hello(now, hello);
+        if let Input::Payload(_, payload) = &input
+            && let Some(hello) = Hello::read(payload)
+        {
+            self.note_hello(now, &hello);
         }
         let (peers, greeter) = self.connections();
         match peers.handle(now, input, &greeter) {
             Some(Event::Up(up)) => self.on_up(now, up),
-            Some(Event::Down(down)) => self.on_down(down),
+            Some(Event::Down(down)) => self.on_down(now, down),
             Some(Event::Payload(conn, payload)) => self.on_payload(now, conn, payload),
             None => {}
         }
@@ -310,7 +337,7 @@ impl Machine for Node {
         }
         let expiry = self.expire_reading(now);
         self.keep_links(now);
-        let solving = self.engine.poll(now, self.peers.outbox(), &mut self.answers);
+        let solving = self.solver.poll(now, self.peers.outbox(), &mut self.answers);
         let reporting = self.report(now);
         self.answer_questions(now);
         expiry.min(solving).min(reporting).min(self.peers.deadline())

@@ -18,5 +18,6 @@ mod uplink;
 pub use compat::Fate;
 pub use field::{
     Absent, Answer, Config, ExitReason, NeighbourStatus, Node, Outcome, Peer, Request, Sample,
-    Saved, Status, Verdict,
+    Saved, Setup, Status, Verdict,
 };
+pub use gaussmesh_proto::FieldAlgorithm;

@@ -13,6 +13,7 @@ mod output;
 mod paced;
 mod persistence;
 mod source;
+mod status;
 pub mod supervised;
 
 use std::hash::{BuildHasher, RandomState};
@@ -23,7 +24,7 @@ use gaussmesh_proto::quic::{self, Impairment, Transport};
 use gaussmesh_proto::wire::MAX_PEERS;
 use gaussmesh_proto::{ClusterKey, NodeId, StartError};
 use tokio::sync::{mpsc, oneshot};
-use tokio::task::JoinError;
+use tokio::task::{JoinError, JoinSet};
 use tracing::info;
 
 use self::calls::{Askers, CALL_QUEUE, NO_ASKER, call};
@@ -32,9 +33,11 @@ pub use self::mqtt::{Broker, Password, Pem, TlsFiles};
 pub use self::output::topic::Publisher;
 use self::persistence::Persistence;
 pub use self::source::{Conversion, FieldPath, Source, SourceName, SourceSettings};
-use crate::field::Config;
+use self::status::Description;
 use crate::field::{Answer, Estimate, Request};
+use crate::field::{Config, Setup};
 use crate::field::{ExitReason, LinkEdit, LinkError, Node};
+use crate::graph::Finished;
 
 /// Everything that a daemon needs.
 #[derive(Debug)]
@@ -55,7 +58,43 @@ pub struct Options {
     pub impairment: Option<Impairment>,
 }
 
+/// [`Options`], with a [`Setup`] in place of the configuration.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct DaemonSetup {
+    /// The node's setup.
+    pub setup: Setup,
+    /// The cluster key.
+    pub key: ClusterKey,
+    /// The UDP address for QUIC.
+    pub listen: SocketAddr,
+    /// The HTTP server, if any.
+    pub http: Option<gaussmesh_proto::http::Options>,
+    /// Where to keep the state, if anywhere.
+    pub state_dir: Option<PathBuf>,
+    /// Where readings come from, and where estimates go.
+    pub feeds: Feeds,
+    /// Damages outgoing packets, for experiments.
+    pub impairment: Option<Impairment>,
+}
+
+impl DaemonSetup {
+    /// A node that only speaks QUIC.
+    pub fn new(setup: Setup, key: ClusterKey, listen: SocketAddr) -> Self {
+        let feeds = Feeds::default();
+        Self { setup, key, listen, http: None, state_dir: None, feeds, impairment: None }
+    }
+}
+
+impl From<Options> for DaemonSetup {
+    fn from(options: Options) -> Self {
+        let Options { config, key, listen, http, state_dir, feeds, impairment } = options;
+        Self { setup: config.into(), key, listen, http, state_dir, feeds, impairment }
+    }
+}
+
 enum Call {
+    Describe(oneshot::Sender<Description>),
     Ask(Request, oneshot::Sender<Answer>),
     EditLink(NodeId, LinkEdit, oneshot::Sender<Result<(), LinkError>>),
     Save(oneshot::Sender<Result<(), String>>),
@@ -71,6 +110,11 @@ struct Handle {
 impl Handle {
     async fn ask(&self, request: Request) -> Option<Answer> {
         call(&self.calls, |reply| Call::Ask(request, reply)).await
+    }
+
+    /// The node once it has acted on all earlier calls.
+    async fn describe(&self) -> Option<Description> {
+        call(&self.calls, Call::Describe).await
     }
 
     async fn edit_link(&self, peer: NodeId, edit: LinkEdit) -> Option<Result<(), LinkError>> {
@@ -93,14 +137,21 @@ pub struct Daemon {
     feeds: feeds::Running<Estimate>,
     readings: feeds::Readings,
     askers: Askers<Answer>,
+    /// Long computations, with their tickets.
+    tasks: JoinSet<(u64, Finished)>,
 }
 
 impl Daemon {
     /// Opens the state directory and binds the sockets. Call it within a tokio runtime.
     pub async fn start(options: Options) -> Result<Self, StartError> {
-        let Options { config, key, listen, http, state_dir, feeds, impairment } = options;
-        config.validate().map_err(StartError::Invalid)?;
-        let id = config.id.clone();
+        Self::with_setup(options.into()).await
+    }
+
+    /// The same from a [`Setup`].
+    pub async fn with_setup(options: DaemonSetup) -> Result<Self, StartError> {
+        let DaemonSetup { setup, key, listen, http, state_dir, feeds, impairment } = options;
+        setup.validate().map_err(StartError::Invalid)?;
+        let (config, id) = (&setup.config, setup.config.id.clone());
         let opened = state_dir.map(|directory| Persistence::open(&directory, &id)).transpose()?;
         let (persistence, saved) = opened.unzip();
         let mut transport = bind(&id, &key, listen, impairment)?;
@@ -109,7 +160,8 @@ impl Daemon {
         // one, the node starts with the configured reading or none.
         let reset = (feeds.source.is_some() && config.max_age.is_some())
             .then_some(Request::SetReading { value: config.reading, sigma: None });
-        let mut node = Node::new(transport.now(), config, saved.flatten(), seed(&id));
+        let mut node = Node::with_setup(transport.now(), setup, saved.flatten(), seed(&id));
+        node.hand_over_long_tasks();
         if let Some(request) = reset {
             node.ask(transport.now(), NO_ASKER, request);
         }
@@ -134,6 +186,7 @@ impl Daemon {
             feeds,
             readings,
             askers: Askers::new(),
+            tasks: JoinSet::new(),
         })
     }
 
@@ -153,6 +206,11 @@ impl Daemon {
                     let request = Request::SetReading { value: Some(value), sigma: None };
                     self.node.ask(self.transport.now(), NO_ASKER, request);
                 }
+                Some(outcome) = self.tasks.join_next() => {
+                    if let Some((ticket, finished)) = joined(outcome) {
+                        self.node.finish_task(ticket, finished);
+                    }
+                }
                 () = &mut stop => self.node.leave(),
             }
         };
@@ -170,6 +228,12 @@ impl Daemon {
             (Call::Ask(request, reply), _) => {
                 self.node.ask(self.transport.now(), self.askers.ticket(reply), request);
             }
+            (Call::Describe(reply), _) => {
+                let node = &self.node;
+                let (status, algorithm) = (node.status(self.transport.now()), node.algorithm());
+                let advice = node.advice().map(str::to_owned);
+                drop(reply.send(Description { status, algorithm, advice }));
+            }
             (Call::EditLink(peer, edit, reply), _) => {
                 drop(reply.send(self.node.edit_link(self.transport.now(), peer, edit)));
             }
@@ -184,7 +248,15 @@ impl Daemon {
     /// Lets the node act, and passes on all that it has to say.
     fn flush(&mut self) {
         self.transport.flush(&mut self.node);
-        self.node.answers().for_each(|(ticket, answer)| self.askers.answer(ticket, answer));
+        while let Some((ticket, task)) = self.node.take_task() {
+            self.tasks.spawn_blocking(move || (ticket, task.run()));
+        }
+        for (ticket, answer) in self.node.answers() {
+            match (ticket, answer) {
+                (NO_ASKER, Answer::Refused(cause)) => self.feeds.count_source_fault(cause),
+                (ticket, answer) => self.askers.answer(ticket, answer),
+            }
+        }
         let now = self.transport.now();
         let estimate = self.node.estimate_now(now);
         if let Some(persistence) = &mut self.persistence {

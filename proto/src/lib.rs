@@ -8,6 +8,7 @@
 //! needs no runtime and opens nothing.
 
 mod address;
+mod algorithm;
 pub mod codec;
 mod compat;
 mod duration;
@@ -31,6 +32,7 @@ mod traffic;
 pub mod wire;
 
 pub use address::Address;
+pub use algorithm::FieldAlgorithm;
 pub use compat::{Beat, Pulse};
 pub use duration::parse_duration;
 pub use failure_detector::{FailureDetector, Liveness};

@@ -14,7 +14,7 @@ use gaussmesh_solver::limits::{self, RangeError};
 use gaussmesh_solver::{Algorithm, Frozen, Link, Message, Position, Reading, Tally};
 use serde::{Deserialize, Serialize};
 
-pub use self::extension::{Extension, Resistance};
+pub use self::extension::{Extension, Resistance, TreeHello};
 use self::graph::GraphFrame;
 pub use self::job::{JobFrame, PIECE_BYTES, Party};
 use crate::address::Address;

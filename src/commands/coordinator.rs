@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use clap::{ArgMatches, Args};
 use gaussmesh_coordinator::Config;
-use gaussmesh_coordinator::runtime::{Daemon, Options};
-use gaussmesh_proto::http;
+use gaussmesh_coordinator::runtime::{Daemon, DaemonSetup, Options};
 use gaussmesh_proto::wire::Settings;
-use gaussmesh_solver::{Algorithm, LinkRule, Radius};
+use gaussmesh_proto::{FieldAlgorithm, http};
+use gaussmesh_solver::{LinkRule, Radius};
 
 use crate::exit::Exit;
 use crate::{daemon, logging, parse, settings};
@@ -32,7 +32,7 @@ pub(crate) struct Flags {
     coupling: f64,
     #[arg(help = format!("For nodes that name none: {}", parse::algorithms()))]
     #[arg(long, value_name = "NAME", default_value_t, help_heading = "Cluster")]
-    algorithm: Algorithm,
+    algorithm: FieldAlgorithm,
     /// The absolute accuracy wanted, for nodes that name none
     #[arg(long, value_name = "T", default_value = "1e-6", value_parser = parse::positive, help_heading = "Cluster")]
     tolerance: f64,
@@ -48,24 +48,27 @@ pub(crate) fn run(matches: &ArgMatches) -> Result<(), Exit> {
     let options = configure(matches)?;
     daemon::block_on(async {
         let stop = daemon::stop_signal()?;
-        Daemon::start(options).await?.run(stop).await;
+        Daemon::with_setup(options).await?.run(stop).await;
         Ok(())
     })
 }
 
 /// Gathers and checks every setting, and starts the log.
-pub(crate) fn configure(matches: &ArgMatches) -> Result<Options, Exit> {
+pub(crate) fn configure(matches: &ArgMatches) -> Result<DaemonSetup, Exit> {
     let (flags, unknown_variables) = settings::load::<Flags>(matches)?;
     logging::start(&flags.logs);
     daemon::warn_of_unknown_variables(&unknown_variables);
     let Flags { listen, radius, coupling, algorithm, tolerance, failure_timeout, .. } = flags;
     let rule = radius.map(|radius| LinkRule::new(radius, coupling)).transpose()?;
-    Ok(Options {
-        config: Config { settings: Settings { algorithm, tolerance, failure_timeout }, rule },
+    let settings = Settings { tolerance, failure_timeout, ..Settings::default() };
+    let mut options = DaemonSetup::from(Options {
+        config: Config { settings, rule },
         key: flags.daemon.key()?,
         listen,
         // No route of the coordinator writes, so it needs no token.
         http: http::Options { listen: flags.http, token: None },
         state_dir: flags.daemon.state_dir,
-    })
+    });
+    options.setup.algorithm = Some(algorithm);
+    Ok(options)
 }

@@ -10,8 +10,8 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{ArgMatches, Args};
-use gaussmesh_node::runtime::{Daemon, Options, Source, supervised};
-use gaussmesh_node::{Config, ExitReason, Peer, job, runtime};
+use gaussmesh_node::runtime::{Daemon, DaemonSetup, Source, supervised};
+use gaussmesh_node::{Config, ExitReason, Peer, Setup, job, runtime};
 use gaussmesh_proto::{Address, NodeId};
 use gaussmesh_solver::{Loss, Position};
 use tracing::{info, warn};
@@ -123,7 +123,7 @@ impl Flags {
 
 /// Whether a node is a sensor of a field, a node of a graph or a shard of a job, with its options.
 enum Role {
-    Sensor(Box<Options>),
+    Sensor(Box<DaemonSetup>),
     Graph(Box<runtime::graph::Options>),
     Shard(Box<job::runtime::Options>),
 }
@@ -142,7 +142,9 @@ pub(crate) fn run(flags: &Flags, matches: &ArgMatches) -> Result<(), Exit> {
     daemon::block_on(async {
         let stop = daemon::stop_signal()?;
         match role {
-            Role::Sensor(options) => report_exit(Daemon::start(*options).await?.run(stop).await),
+            Role::Sensor(options) => {
+                report_exit(Daemon::with_setup(*options).await?.run(stop).await)
+            }
             Role::Graph(options) => {
                 report_exit(runtime::graph::Daemon::start(*options).await?.run(stop).await)
             }
@@ -169,7 +171,7 @@ pub(crate) fn validate(matches: &ArgMatches) -> Result<(String, SocketAddr), Exi
         Role::Graph(options) => Ok((options.config.id.to_string(), options.listen)),
         Role::Sensor(options) => {
             options.feeds.source.as_ref().map_or(Ok(()), Source::probe).map_err(Exit::Usage)?;
-            Ok((options.config.id.to_string(), options.listen))
+            Ok((options.setup.config.id.to_string(), options.listen))
         }
     }
 }
@@ -195,7 +197,7 @@ fn configure(matches: &ArgMatches) -> Result<Role, Exit> {
     })))
 }
 
-fn sensor(flags: Flags) -> Result<Options, Exit> {
+fn sensor(flags: Flags) -> Result<DaemonSetup, Exit> {
     let id = flags.name()?;
     let config = Config {
         position: flags.position(&id),
@@ -206,12 +208,14 @@ fn sensor(flags: Flags) -> Result<Options, Exit> {
         sigma: flags.sigma.unwrap_or(1.0),
         loss: flags.huber.unwrap_or_default(),
         max_age: flags.max_age,
-        algorithm: flags.algorithm.map(|name| name.of_field()).transpose()?,
         tolerance: flags.tolerance,
         failure_timeout: flags.failure_timeout,
         ..Config::new(id)
     };
-    config.validate().map_err(Exit::Usage)?;
+    let mut setup = Setup::from(config);
+    setup.algorithm = flags.algorithm.map(|name| name.of_field()).transpose()?;
+    setup.validate().map_err(Exit::Usage)?;
+    let config = &setup.config;
     match (&config.coordinator, config.position) {
         (None, Some(_)) => warn!("a position leads to links only with a --coordinator"),
         (Some(_), None) if config.peers.is_empty() => {
@@ -219,15 +223,12 @@ fn sensor(flags: Flags) -> Result<Options, Exit> {
         }
         _ => {}
     }
-    Ok(Options {
-        feeds: flags.feeds.feeds(&config)?,
-        config,
-        key: flags.daemon.key()?,
-        listen: flags.listen,
-        http: flags.http.map(|listen| flags.token.serve_on(listen)).transpose()?,
-        state_dir: flags.daemon.state_dir,
-        impairment: None,
-    })
+    let feeds = flags.feeds.feeds(config)?;
+    let mut options = DaemonSetup::new(setup, flags.daemon.key()?, flags.listen);
+    options.feeds = feeds;
+    options.http = flags.http.map(|listen| flags.token.serve_on(listen)).transpose()?;
+    options.state_dir = flags.daemon.state_dir;
+    Ok(options)
 }
 
 fn host_name() -> Result<NodeId, Exit> {

@@ -8,7 +8,9 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use clap::Args;
-use gaussmesh_node::{Status, job};
+use gaussmesh_node::{Absent, NeighbourStatus, job};
+use gaussmesh_proto::wire::State;
+use gaussmesh_proto::{FieldAlgorithm, NodeId};
 use serde::Deserialize;
 
 use crate::client::Client;
@@ -86,11 +88,20 @@ fn milliseconds(seconds: Option<f64>) -> String {
     seconds.map_or("-".into(), |seconds| format!("{:.1} ms", 1e3 * seconds))
 }
 
-/// The body of `GET /v1/status`.
+/// What the page needs of a field node's `GET /v1/status`.
 #[derive(Deserialize)]
 struct Node {
-    #[serde(flatten)]
-    status: Status,
+    id: NodeId,
+    state: State,
+    estimate: Option<f64>,
+    reading: Option<f64>,
+    flagged: bool,
+    neighbours: Vec<NeighbourStatus>,
+    absent: Vec<Absent>,
+    updates_sent: u64,
+    algorithm: FieldAlgorithm,
+    coordinator_connected: Option<bool>,
+    advice: Option<String>,
     source: Option<Feed>,
     publisher: Option<Feed>,
 }
@@ -111,13 +122,16 @@ fn of_feed(role: &str, Feed { kind, values, errors, last_error, connected }: &Fe
         .replace(char::is_control, " ")
 }
 
-fn of_node(Node { status, source, publisher }: &Node) -> String {
-    let Status { id, state, algorithm, updates_sent, .. } = status;
+fn of_node(status: &Node) -> String {
+    let Node { id, state, algorithm, updates_sent, source, publisher, .. } = status;
     let (estimate, reading) = (decimal(status.estimate), decimal(status.reading));
     let flag = if status.flagged { " (flagged)" } else { "" };
     let mut page = format!(
         "{id} is {state}: estimate {estimate}, reading {reading}{flag}, {updates_sent} {algorithm} updates sent"
     );
+    if let Some(advice) = &status.advice {
+        let _ = write!(page, "\nAdvice: {}", advice.replace(char::is_control, " "));
+    }
     if status.coordinator_connected == Some(false) {
         page += "\nIt cannot reach its coordinator.";
     }

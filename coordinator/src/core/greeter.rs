@@ -38,6 +38,8 @@ impl Greeter for Registrar {
         let refusal = match first {
             Payload::Frame(Frame::Register(it)) => return register(Engine::Field, *it),
             Payload::Frame(Frame::Hello(hello)) => misdialled(hello.from.id, hello.to),
+            Payload::Extension(Extension::TreeRegister(it)) => return register(Engine::Tree, *it),
+            Payload::Extension(Extension::TreeHello(hello)) => misdialled(hello.from.id, hello.to),
             Payload::Extension(Extension::Graph(frame)) => match *frame {
                 GraphFrame::Register(it) => return register(Engine::Graph(None), it),
                 GraphFrame::Hello(hello) => misdialled(hello.from.id, hello.to),

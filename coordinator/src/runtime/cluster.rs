@@ -1,6 +1,6 @@
-//! The body of `GET /v1/cluster`: a [`Cluster`], with more keys on each graph node.
+//! The body of `GET /v1/cluster`: a [`Cluster`], with any algorithm, and more keys on some nodes.
 
-use gaussmesh_proto::Time;
+use gaussmesh_proto::{FieldAlgorithm, Time};
 use serde::Serialize;
 
 use crate::core::Coordinator;
@@ -9,15 +9,30 @@ use crate::view::{Cluster, ClusterSettings, GraphView, MemberView, Notice};
 #[derive(Serialize)]
 pub(super) struct ClusterBody {
     pub(super) nodes: Vec<Node>,
-    settings: ClusterSettings,
+    settings: Settings,
     events: Vec<Notice>,
     uptime_seconds: f64,
+}
+
+/// [`ClusterSettings`], with any algorithm.
+#[derive(Serialize)]
+struct Settings {
+    algorithm: FieldAlgorithm,
+    tolerance: f64,
+    radius: Option<f64>,
+    coupling: Option<f64>,
 }
 
 #[derive(Serialize)]
 #[serde(untagged)]
 pub(super) enum Node {
-    Field(MemberView),
+    Field {
+        #[serde(flatten)]
+        member: MemberView,
+        /// Only the junction tree, and only if the node has chosen it itself.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        algorithm: Option<FieldAlgorithm>,
+    },
     Graph {
         #[serde(flatten)]
         member: MemberView,
@@ -29,13 +44,13 @@ pub(super) enum Node {
 
 impl Node {
     pub(super) fn member(&self) -> &MemberView {
-        let (Self::Field(member) | Self::Graph { member, .. }) = self;
+        let (Self::Field { member, .. } | Self::Graph { member, .. }) = self;
         member
     }
 
     pub(super) fn graph(&self) -> Option<&GraphView> {
         match self {
-            Self::Field(_) => None,
+            Self::Field { .. } => None,
             Self::Graph { graph, .. } => graph.as_deref(),
         }
     }
@@ -44,9 +59,17 @@ impl Node {
 impl ClusterBody {
     pub(super) fn new(coordinator: &Coordinator, now: Time) -> Self {
         let Cluster { nodes, settings, events, uptime_seconds } = coordinator.cluster(now);
+        let ClusterSettings { tolerance, radius, coupling, .. } = settings;
+        let settings = Settings { algorithm: coordinator.algorithm(), tolerance, radius, coupling };
         let mut graphs = coordinator.graph_nodes(now);
         let join = |member: MemberView| match graphs.remove(&member.id) {
-            None => Node::Field(member),
+            None => {
+                let has_chosen = coordinator.has_chosen_tree(&member.id);
+                Node::Field {
+                    member,
+                    algorithm: has_chosen.then_some(FieldAlgorithm::JunctionTree),
+                }
+            }
             Some(graph) => Node::Graph { member, engine: "graph", graph: graph.map(Box::new) },
         };
         Self { nodes: nodes.into_iter().map(join).collect(), settings, events, uptime_seconds }

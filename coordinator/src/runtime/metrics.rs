@@ -48,7 +48,7 @@ fn describe_members(page: &mut Page, live: &[&Node]) {
     per_node("member_reading", "A node's reading.", |node| node.member().reading);
     per_node("member_residual", "A node's residual.", |node| node.member().residual);
     per_node("member_flagged", "1 if a node's reading is an outlier.", |node| match node {
-        Node::Field(member) => Some(member.flagged.into()),
+        Node::Field { member, .. } => Some(member.flagged.into()),
         Node::Graph { .. } => None,
     });
     per_node("member_links", "A node's live links.", |node| {

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::config::Peer;
 
+/// The reason in the verdict on an unanchored component.
+pub(super) const NO_READING: &str = "no node of the component has a reading";
+
 /// A question or an order. Those that change the node answer [`Answer::Done`] or
 /// [`Answer::Refused`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,7 +74,8 @@ pub struct Status {
     pub state: State,
     /// Its estimate; `None` while unanchored.
     pub estimate: Option<f64>,
-    /// From min-sum only. Exact on trees, approximate on loops.
+    /// Exact under the junction tree. Min-sum's is exact on trees and approximate on loops, and the
+    /// other algorithms have none.
     pub variance: Option<f64>,
     /// Its reading.
     pub reading: Option<f64>,
@@ -79,7 +83,8 @@ pub struct Status {
     pub sigma: f64,
     /// Whether Huber's loss treats the reading as an outlier.
     pub flagged: bool,
-    /// The largest change of a message that is on its way or held back, as a force.
+    /// The largest change of a message that is on its way or held back, as a force. Under the
+    /// junction tree, the last change of the estimate while more is to come.
     pub residual: f64,
     /// Its live links.
     pub neighbours: Vec<NeighbourStatus>,
@@ -93,7 +98,8 @@ pub struct Status {
     pub bytes_sent: u64,
     /// Links made again after they were lost.
     pub reconnects: u64,
-    /// The algorithm it runs.
+    /// The algorithm it runs, or min-sum for the junction tree, which only
+    /// [`Node::algorithm`](crate::Node::algorithm) can name.
     pub algorithm: Algorithm,
     /// The accuracy it works to.
     pub tolerance: f64,

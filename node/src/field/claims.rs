@@ -3,9 +3,10 @@
 
 use gaussmesh_peers::{Peer, Peers, Source};
 use gaussmesh_proto::wire::{Claim, Farewell, Frame};
-use gaussmesh_proto::{ConnId, NodeId};
+use gaussmesh_proto::{ConnId, FieldAlgorithm, NodeId};
 use gaussmesh_solver::Link;
 
+use super::terms;
 use crate::remote::Remote;
 
 /// The claims on each live link.
@@ -63,6 +64,7 @@ impl Claims {
     pub(super) fn review(
         &mut self,
         here: &NodeId,
+        algorithm: FieldAlgorithm,
         peers: &mut Peers<Remote, Link>,
     ) -> Vec<(ConnId, Result<Link, Farewell>)> {
         if !std::mem::take(&mut self.needs_review) {
@@ -73,7 +75,10 @@ impl Claims {
             if std::mem::replace(&mut link.ours, claim) != claim {
                 peers.outbox().frame(link.conn, Frame::Claim(claim));
             }
-            (link.conn, agree(here, claim, &link.id, link.theirs))
+            (
+                link.conn,
+                agree(here, claim, &link.id, link.theirs).and_then(|it| admit(algorithm, it)),
+            )
         };
         self.links.iter_mut().map(review).collect()
     }
@@ -116,6 +121,11 @@ pub(super) fn agree(
         (Some(Claim::Introduced(ours)), Some(Claim::Introduced(_))) if here < there => Ok(ours),
         (_, Some(Claim::Listed(theirs) | Claim::Introduced(theirs))) => Ok(theirs.reversed()),
     }
+}
+
+/// `link`, if `algorithm` can take it.
+pub(super) fn admit(algorithm: FieldAlgorithm, link: Link) -> Result<Link, Farewell> {
+    terms::check_link(algorithm, link).map(|()| link).map_err(Farewell::Refused)
 }
 
 #[cfg(test)]

@@ -29,6 +29,7 @@ use self::path::Offer;
 use self::wave::{Round, Snapshot, Waves};
 use super::api::Answer;
 use super::config::Config;
+use crate::checks::Pending;
 use crate::remote::NOT_FOR_A_LINK;
 
 /// A node is settled once no update has come or gone for this long.
@@ -189,6 +190,10 @@ impl Engine {
         }
     }
 
+    pub(super) fn is_suspended(&self) -> bool {
+        self.given.is_suspended
+    }
+
     /// Remembers what the absent peer `id` last said.
     pub(super) fn keep(&mut self, id: NodeId, heard: Incoming) {
         if self.kept.len() >= MAX_PEERS {
@@ -214,6 +219,10 @@ impl Engine {
         self.checks.add(now, ticket, timeout, tolerance)
     }
 
+    pub(super) fn pending_checks(&self) -> Vec<Pending> {
+        self.checks.pending()
+    }
+
     /// This node's estimate in a wave.
     pub(super) fn frozen(&self, wave: WaveId) -> Option<f64> {
         self.waves.frozen(wave)
@@ -221,6 +230,10 @@ impl Engine {
 
     pub(super) fn neighbours(&self) -> impl ExactSizeIterator<Item = &Neighbour> {
         self.neighbours.iter()
+    }
+
+    pub(super) fn neighbour_ids(&self) -> impl ExactSizeIterator<Item = &NodeId> {
+        self.neighbours.iter().map(|neighbour| &neighbour.id)
     }
 
     pub(super) fn reading(&self) -> Option<Reading> {

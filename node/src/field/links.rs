@@ -6,12 +6,13 @@
 use std::time::Duration;
 
 use gaussmesh_peers::{Peer, Source};
-use gaussmesh_proto::wire::{Claim, Farewell, Hello, MAX_PEERS};
+use gaussmesh_proto::wire::{Claim, Farewell, MAX_PEERS};
 use gaussmesh_proto::{Address, NodeId, Time};
 use gaussmesh_solver::Link;
 
-use super::Node;
+use super::greeter::Hello;
 use super::overrides::Listing;
+use super::{Node, terms};
 use crate::remote::Remote;
 
 /// How long a hello speaks for a peer that is not linked: longer than the pause between its dials.
@@ -103,8 +104,8 @@ impl Node {
     }
 
     /// Call it with each hello before it is judged.
-    pub(super) fn note_hello(&mut self, now: Time, hello: &Hello) {
-        if hello.to == self.config.id && self.listing(&hello.from.id).is_some() {
+    pub(super) fn note_hello(&mut self, now: Time, hello: &Hello<'_>) {
+        if *hello.to == self.config.id && self.listing(&hello.from.id).is_some() {
             self.hellos.note(now, &hello.from.id, hello.claim);
         }
     }
@@ -118,6 +119,7 @@ impl Node {
     ) -> Result<Listing, LinkError> {
         let link = Link::new(link.weight, link.offset)
             .map_err(|error| LinkError::Invalid(error.to_string()))?;
+        terms::check_link(self.algorithm(), link).map_err(LinkError::Invalid)?;
         let Some(dial_at) = address.clone().or_else(|| self.peer(id)?.address().cloned()) else {
             return Err(LinkError::Invalid(format!(
                 "this node does not know where {id} is; give its \"address\" as HOST:PORT"

@@ -8,8 +8,8 @@ use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::MAX_PEERS;
 use gaussmesh_solver::limits;
 
-use super::Node;
-use super::api::{Absent, Answer, Estimate, NeighbourStatus, Request, Sample, Status};
+use super::api::{Absent, Answer, Estimate, Request, Sample, Status};
+use super::{Node, terms};
 use crate::checks;
 use crate::remote::{Remote, incarnation};
 
@@ -41,23 +41,25 @@ impl Node {
                 self.questions.push((ticket, request));
                 return Ok(None);
             }
-            Request::Frozen(wave) => return Ok(Some(Answer::Frozen(self.engine.frozen(wave)))),
+            Request::Frozen(wave) => return Ok(Some(Answer::Frozen(self.solver.frozen(wave)))),
             Request::Check { timeout, tolerance } => {
-                let tolerance = tolerance.unwrap_or(self.settings.tolerance);
+                let tolerance = tolerance.unwrap_or(self.tolerance);
                 checks::validate(timeout, tolerance)?;
-                self.engine.check(now, ticket, timeout, tolerance)?;
+                self.solver.check(now, ticket, timeout, tolerance)?;
                 return Ok(None);
             }
             Request::SetReading { value, sigma } => {
                 let value = value.map(|value| limits::value("a reading", value)).transpose()?;
-                self.own.sigma = limits::sigma(sigma.unwrap_or(self.own.sigma))?;
-                self.own.reading = value;
-                self.engine.set_reading(value, self.own.sigma);
+                let sigma = limits::sigma(sigma.unwrap_or(self.own.sigma))?;
+                terms::check_reading(self.algorithm(), value, sigma)?;
+                (self.own.reading, self.own.sigma) = (value, sigma);
+                self.solver.set_reading(value, sigma);
                 self.reading_expires = self.config.max_age.map_or(Time::NEVER, |age| now + age);
             }
             Request::Move(position) => self.own.position = Some(position.checked()?),
             Request::List(peer) => {
                 peer.validate(&self.config.id)?;
+                terms::check_link(self.algorithm(), peer.link)?;
                 let (name, address) = (peer.id.into(), Some(peer.address));
                 if !self.peers.want(now, &name, Source::Listed, address, peer.link) {
                     return Err(format!("a node takes {MAX_PEERS} peers").into());
@@ -68,8 +70,8 @@ impl Node {
                 self.peers.unwant(&id.into(), Source::Listed);
                 self.claims.review_soon();
             }
-            Request::Suspend => self.engine.set_suspended(true),
-            Request::Resume => self.engine.set_suspended(false),
+            Request::Suspend => self.solver.set_suspended(true),
+            Request::Resume => self.solver.set_suspended(false),
         }
         Ok(Some(Answer::Done))
     }
@@ -87,9 +89,9 @@ impl Node {
     /// The node in brief, as of the last poll.
     pub fn sample(&self) -> Sample {
         Sample {
-            estimate: self.engine.estimate(),
-            quiet: self.engine.is_quiet(),
-            links: self.engine.neighbours().len(),
+            estimate: self.solver.estimate(),
+            quiet: self.solver.is_quiet(),
+            links: self.solver.links(),
             traffic: self.peers.traffic(),
         }
     }
@@ -98,25 +100,25 @@ impl Node {
     pub(crate) fn estimate_now(&self, now: Time) -> Estimate {
         Estimate {
             id: self.config.id.clone(),
-            state: self.engine.state(now),
-            estimate: self.engine.estimate(),
-            variance: self.engine.variance(),
+            state: self.solver.state(now),
+            estimate: self.solver.estimate(),
+            variance: self.solver.variance(),
             reading: self.own.reading,
-            flagged: self.engine.is_flagged(),
+            flagged: self.solver.is_flagged(),
         }
+    }
+
+    /// What is wrong and what to do, if the junction tree cannot solve the field.
+    pub(crate) fn advice(&self) -> Option<&str> {
+        self.solver.tree()?.advice()
     }
 
     /// The node in full, as of the last poll.
     pub fn status(&self, now: Time) -> Status {
         let Estimate { id, state, estimate, variance, reading, flagged } = self.estimate_now(now);
         let traffic = self.peers.traffic();
-        let neighbours = self.engine.neighbours().map(|link| NeighbourStatus {
-            id: link.id.clone(),
-            weight: link.edge.link.weight,
-            offset: link.edge.link.offset,
-            round_trip_seconds: link.round_trip_seconds(),
-        });
-        let mut neighbours: Vec<_> = neighbours.collect();
+        let mut neighbours: Vec<_> =
+            self.solver.neighbours().into_iter().map(|(_, it)| it).collect();
         neighbours.sort_by(|a, b| a.id.cmp(&b.id));
         let absent = self.peers.iter().filter_map(|(name, peer)| {
             let (Remote::Node(id), None) = (name, peer.conn()) else { return None };
@@ -131,15 +133,15 @@ impl Node {
             reading,
             sigma: self.own.sigma,
             flagged,
-            residual: self.engine.residual(),
+            residual: self.solver.residual(),
             neighbours,
             absent: absent.collect(),
             updates_sent: traffic.updates,
             control_sent: traffic.control,
             bytes_sent: traffic.bytes,
             reconnects: self.reconnects,
-            algorithm: self.settings.algorithm,
-            tolerance: self.settings.tolerance,
+            algorithm: self.algorithm().nearest_scalar(),
+            tolerance: self.tolerance,
             position: self.own.position,
             coordinator_connected: self.uplink.as_ref().map(|uplink| uplink.is_connected()),
             incarnation: incarnation(&self.peers).count,

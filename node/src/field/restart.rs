@@ -1,7 +1,7 @@
 //! Saving a node, and starting one from what was saved.
 
 use gaussmesh_peers::Source;
-use gaussmesh_proto::Time;
+use gaussmesh_proto::{FieldAlgorithm, Time};
 
 use super::Node;
 use super::saved::{Adjustable, Saved, SavedPeer};
@@ -17,7 +17,7 @@ impl Node {
                 address: peer.address()?.clone(),
                 listed_at: peer.want(Source::Listed).and_then(|want| want.address.clone()),
                 introduced: peer.want(Source::Coordinator).map(|want| want.terms),
-                heard: self.engine.last_heard(id),
+                heard: self.solver.last_heard(id),
             })
         });
         Saved {
@@ -26,7 +26,8 @@ impl Node {
             current: self.own,
             configured: Adjustable::of(&self.config),
             cluster: self.uplink.as_ref().and_then(|uplink| uplink.cluster()),
-            algorithm: self.settings.algorithm,
+            cluster_runs_tree: self.algorithms.cluster == FieldAlgorithm::JunctionTree,
+            algorithm: self.algorithm().nearest_scalar(),
             peers: peers.collect(),
             links: self.overrides.clone(),
         }
@@ -49,8 +50,8 @@ impl Node {
                 self.peers.want(now, &name, Source::Coordinator, None, link);
             }
             self.peers.recall(now, &name, address);
-            if saved.algorithm == self.settings.algorithm {
-                self.engine.keep(id, heard);
+            if self.algorithm() == saved.algorithm.into() {
+                self.solver.keep(id, heard);
             }
         }
     }

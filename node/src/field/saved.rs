@@ -1,7 +1,7 @@
 //! What a node keeps across a restart. A field added here needs a default, for older files.
 
 use gaussmesh_proto::wire::{MAX_PEERS, Settings};
-use gaussmesh_proto::{Address, NodeId};
+use gaussmesh_proto::{Address, FieldAlgorithm, NodeId};
 use gaussmesh_solver::{Algorithm, Incoming, Link, Position, limits};
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +21,10 @@ pub struct Saved {
     pub(crate) configured: Adjustable,
     /// The coordinator's settings.
     pub(crate) cluster: Option<Settings>,
-    /// The algorithm whose messages the peers hold.
+    /// Whether the coordinator hands out the junction tree, which `cluster` cannot say.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) cluster_runs_tree: bool,
+    /// The algorithm whose messages the peers hold. Under the junction tree they hold none.
     pub(crate) algorithm: Algorithm,
     pub(crate) peers: Vec<SavedPeer>,
     /// The links that were set or removed at run time.
@@ -53,6 +56,12 @@ impl Saved {
     /// The node that it belongs to.
     pub fn id(&self) -> &NodeId {
         &self.id
+    }
+
+    /// The algorithm that the coordinator hands out, if the node has met one.
+    pub(super) fn cluster_algorithm(&self) -> Option<FieldAlgorithm> {
+        let scalar = self.cluster?.algorithm.into();
+        Some(if self.cluster_runs_tree { FieldAlgorithm::JunctionTree } else { scalar })
     }
 
     fn validate(&self) -> Result<(), Box<dyn std::error::Error>> {

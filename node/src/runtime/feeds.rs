@@ -128,6 +128,13 @@ impl<T: Update> Running<T> {
         !self.outputs.is_empty() || self.view.streams.open_now() > 0
     }
 
+    /// The node has refused what the source brought.
+    pub(super) fn count_source_fault(&self, cause: String) {
+        if let Some(monitor) = &self.view.source {
+            monitor.fault(cause);
+        }
+    }
+
     pub(super) fn announce(&self, estimate: T) {
         if *self.estimates.borrow() != estimate {
             self.estimates.send_replace(estimate);

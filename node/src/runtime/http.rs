@@ -16,8 +16,9 @@ use gaussmesh_solver::{Link, Position};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::status::Description;
 use super::{Handle, feeds, metrics};
-use crate::field::{Answer, LinkEdit, LinkError, Request, Status, Verdict};
+use crate::field::{Answer, LinkEdit, LinkError, Request, Verdict};
 
 const CHECK_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -42,7 +43,7 @@ async fn ask(node: &Handle, request: Request) -> Result<Answer, Problem> {
 
 /// The core's status, and beside it what only the runtime knows.
 #[derive(Serialize)]
-pub(super) struct FullStatus<S = Status> {
+pub(super) struct FullStatus<S = Description> {
     #[serde(flatten)]
     pub(super) node: S,
     #[serde(flatten)]
@@ -50,10 +51,8 @@ pub(super) struct FullStatus<S = Status> {
 }
 
 async fn status(node: &Handle) -> Result<Json<FullStatus>, Problem> {
-    let Answer::Status(status) = ask(node, Request::Status).await? else {
-        unreachable!("a node answers what it is asked")
-    };
-    Ok(Json(FullStatus { node: *status, feeds: node.feeds.report() }))
+    let description = node.describe().await.ok_or_else(Problem::stopping)?;
+    Ok(Json(FullStatus { node: description, feeds: node.feeds.report() }))
 }
 
 async fn change(node: &Handle, request: Request) -> Result<Json<FullStatus>, Problem> {
@@ -209,7 +208,7 @@ async fn post_check(
 async fn get_metrics(State(node): State<Handle>, headers: HeaderMap) -> Result<Page, Problem> {
     let mut page = Page::for_request(&headers);
     let Json(status) = status(&node).await?;
-    metrics::describe(&mut page, &status.node);
+    metrics::describe(&mut page, &status.node.status);
     metrics::describe_feeds(&mut page, &status.feeds, "readings");
     Ok(page)
 }

@@ -13,10 +13,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
-use super::{CALL_QUEUE, Daemon, Feeds, Options};
-use crate::field::Config;
+use super::{CALL_QUEUE, Daemon, DaemonSetup};
 use crate::field::ExitReason;
 use crate::field::{Answer, Request};
+use crate::field::{Config, Setup};
 
 /// A line from the parent.
 #[derive(Serialize, Deserialize)]
@@ -48,6 +48,35 @@ pub struct Start {
     pub seed: u64,
 }
 
+/// A [`Start`] with a [`Setup`] in place of the configuration. As the first line, it stands by
+/// itself in place of [`Order::Start`].
+#[derive(Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ProcessSetup {
+    /// The node's setup.
+    pub setup: Setup,
+    key: String,
+    listen: SocketAddr,
+    state_dir: Option<PathBuf>,
+    conditions: Conditions,
+    deliveries: Vec<(SocketAddr, f64)>,
+    seed: u64,
+}
+
+impl From<Start> for ProcessSetup {
+    fn from(start: Start) -> Self {
+        let Start { config, key, listen, state_dir, conditions, deliveries, seed } = start;
+        Self { setup: config.into(), key, listen, state_dir, conditions, deliveries, seed }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Line {
+    Order(Order),
+    Setup(Box<ProcessSetup>),
+}
+
 /// A line to the parent.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Reply {
@@ -60,26 +89,21 @@ pub enum Reply {
 /// Runs a node on the orders from standard input, until they end or `stop` resolves.
 pub async fn run(stop: impl Future<Output = ()>) -> Result<ExitReason, StartError> {
     let mut orders = read_orders();
-    let Some(Order::Start(start)) = orders.recv().await else {
-        return Err(misuse("--supervised"));
+    let start = match orders.recv().await {
+        Some(Line::Setup(start)) => *start,
+        Some(Line::Order(Order::Start(start))) => (*start).into(),
+        _ => return Err(misuse("--supervised")),
     };
-    let Start { config, key, listen, state_dir, conditions, deliveries, seed } = *start;
+    let ProcessSetup { setup, key, listen, state_dir, conditions, deliveries, seed } = start;
     let impairment = impair(conditions, seed, deliveries);
-    let options = Options {
-        config,
-        key: parse_key(&key)?,
-        listen,
-        http: None,
-        state_dir,
-        feeds: Feeds::default(),
-        impairment: Some(impairment.clone()),
-    };
-    let daemon = Daemon::start(options).await?;
+    let mut options = DaemonSetup::new(setup, parse_key(&key)?, listen);
+    (options.state_dir, options.impairment) = (state_dir, Some(impairment.clone()));
+    let daemon = Daemon::with_setup(options).await?;
     reply(&Reply::Listening(daemon.transport.local_address()));
 
     let node = daemon.handle.clone();
     let obey = async move {
-        while let Some(order) = orders.recv().await {
+        while let Some(Line::Order(order)) = orders.recv().await {
             match order {
                 Order::Start(_) => break,
                 Order::Deliver(to, delivery) => impairment.set_delivery(to, delivery),

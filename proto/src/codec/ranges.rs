@@ -8,7 +8,9 @@ use gaussmesh_solver::limits;
 use gaussmesh_solver::{Algorithm, Frozen, Link, Reading};
 
 use crate::name::Incarnation;
-use crate::wire::{Claim, Datagram, Extension, Farewell, Frame, MAX_PEERS, Report, Wave, WaveStep};
+use crate::wire::{
+    Claim, Datagram, Extension, Farewell, Frame, MAX_PEERS, Report, Wave, WaveStep, Welcome,
+};
 
 type Checked = Result<(), Box<dyn Error>>;
 
@@ -30,11 +32,7 @@ pub(super) fn frame(frame: &Frame) -> Checked {
         }
         Frame::Wave(step) => wave(step),
         Frame::Register(registration) => incarnation(registration.from.incarnation),
-        Frame::Welcome(welcome) => {
-            welcome.settings.checked()?;
-            require(welcome.neighbours.len() <= MAX_PEERS, "the number of neighbours")?;
-            welcome.neighbours.iter().try_for_each(|neighbour| link(neighbour.link))
-        }
+        Frame::Welcome(it) => welcome(it),
         Frame::Introduce(neighbour) => link(neighbour.link),
         Frame::Neighbours(names) => require(names.len() <= MAX_PEERS, "the number of neighbours"),
         Frame::Report(signs) => report(signs),
@@ -53,6 +51,9 @@ pub(super) fn extension(extension: &Extension) -> Checked {
         }
         Extension::Graph(frame) => graph::frame(frame),
         Extension::Batch(batch) => graph::batch(batch),
+        Extension::TreeHello(hello) => incarnation(hello.from.incarnation).and(claim(hello.claim)),
+        Extension::TreeRegister(registration) => incarnation(registration.from.incarnation),
+        Extension::TreeWelcome(it) => welcome(it),
     }
 }
 
@@ -74,6 +75,12 @@ fn link(link: Link) -> Checked {
 
 fn claim(claim: Option<Claim>) -> Checked {
     claim.map_or(Ok(()), |(Claim::Listed(claimed) | Claim::Introduced(claimed))| link(claimed))
+}
+
+fn welcome(welcome: &Welcome) -> Checked {
+    welcome.settings.checked()?;
+    require(welcome.neighbours.len() <= MAX_PEERS, "the number of neighbours")?;
+    welcome.neighbours.iter().try_for_each(|neighbour| link(neighbour.link))
 }
 
 fn farewell(farewell: &Farewell) -> Checked {

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Frame;
 use super::graph::{Batch, GraphFrame};
+use super::{Claim, Frame, Identity, Registration, Welcome};
+use crate::name::NodeId;
 
 /// A message that version 1 does not have. Only ever append a variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -15,6 +16,14 @@ pub enum Extension {
     Graph(Box<GraphFrame>),
     /// Graph node to graph node, as a datagram.
     Batch(Box<Batch>),
+    /// Field node to field node: the hello of one that runs the junction tree. After it they
+    /// exchange their claims, and otherwise what graph nodes do.
+    TreeHello(Box<TreeHello>),
+    /// Field node to coordinator: the registration of one that is told to run the junction tree.
+    TreeRegister(Box<Registration>),
+    /// Coordinator to field node: a welcome whose algorithm is the junction tree, whichever its
+    /// settings name.
+    TreeWelcome(Box<Welcome>),
 }
 
 impl Extension {
@@ -23,8 +32,20 @@ impl Extension {
         match self {
             Self::Resistance(resistance) => Some(Frame::Resistance(Some(resistance.unlabelled()))),
             Self::Graph(_) | Self::Batch(_) => None,
+            Self::TreeHello(_) | Self::TreeRegister(_) | Self::TreeWelcome(_) => None,
         }
     }
+}
+
+/// A [`Hello`](super::Hello) whose algorithm is the junction tree.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TreeHello {
+    /// The sender.
+    pub from: Identity,
+    /// The node it means to reach.
+    pub to: NodeId,
+    /// Its claim on the link. Without one it takes up the other end's.
+    pub claim: Option<Claim>,
 }
 
 /// The resistance of a path, by the kind of reading at its end. Any path to a trusted reading is

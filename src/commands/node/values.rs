@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use gaussmesh_node::Peer;
+use gaussmesh_node::{FieldAlgorithm, Peer};
 
 use crate::exit::Exit;
 use crate::parse;
@@ -43,7 +43,7 @@ impl AlgorithmName {
         )
     }
 
-    pub(super) fn of_field(&self) -> Result<gaussmesh_solver::Algorithm, Exit> {
+    pub(super) fn of_field(&self) -> Result<FieldAlgorithm, Exit> {
         let Self(name) = self;
         name.parse().map_err(|_| {
             Exit::Usage(format!(
@@ -69,7 +69,7 @@ impl FromStr for AlgorithmName {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let name = Self(text.trim().replace('_', "-").to_ascii_lowercase());
-        match text.parse::<gaussmesh_solver::Algorithm>() {
+        match text.parse::<FieldAlgorithm>() {
             Err(error) if name.of_graph().is_err() => {
                 Err(format!("{error}; for a graph node, {}", graph_algorithms()))
             }

@@ -6,8 +6,8 @@ use gaussmesh_proto::Time;
 use gaussmesh_proto::wire::{Findings, State, WaveId};
 
 use super::wave::{Round, Snapshot, Waves};
-use crate::checks::{self, Checks, Progress, Proof};
-use crate::field::api::{Answer, Outcome, Verdict};
+use crate::checks::{self, Checks, Pending, Progress, Proof};
+use crate::field::api::{Answer, NO_READING, Outcome, Verdict};
 
 #[derive(Clone, Copy, Debug)]
 struct Returned {
@@ -46,6 +46,10 @@ impl Checker {
 
     pub(super) fn is_idle(&self) -> bool {
         self.checks.is_idle()
+    }
+
+    pub(super) fn pending(&self) -> Vec<Pending> {
+        self.checks.pending()
     }
 
     pub(super) fn add(
@@ -119,9 +123,7 @@ impl Checker {
 fn ending(check: &Progress<'_, Returned>, state: State) -> Option<(Outcome, Option<&'static str>)> {
     let (state, reason) = match check.proof {
         _ if check.is_met => return Some((Outcome::Converged, None)),
-        Some(proof) if proof.findings.tally.readings == 0 => {
-            (State::Unanchored, "no node of the component has a reading")
-        }
+        Some(proof) if proof.findings.tally.readings == 0 => (State::Unanchored, NO_READING),
         Some(proof) if check.is_exhausted && proof.bound().is_some() => {
             (State::Settled, checks::ROUNDING)
         }
