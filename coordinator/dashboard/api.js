@@ -22,6 +22,7 @@
  * @property {string} address
  * @property {number} updates_sent
  * @property {number} since_seconds
+ * @property {"junction-tree"} [algorithm] Of a field node that has chosen it itself.
  * @property {"graph"} [engine] A field node has none.
  * @property {?Graph} [graph] Of a graph node that is connected and has reported.
  */

@@ -36,7 +36,7 @@ use tracing::{info, warn};
 
 pub(crate) use self::api::Estimate;
 pub use self::api::{Absent, Answer, NeighbourStatus, Outcome, Request, Sample, Status, Verdict};
-use self::claims::Claims;
+use self::claims::{Claims, Review};
 pub use self::config::{Config, Peer};
 use self::greeter::{FieldGreeter, Greeting, Hello};
 use self::links::RecentHellos;
@@ -218,6 +218,9 @@ impl Node {
             _ if is_coordinator => self.on_coordinator_payload(now, payload),
             Payload::Frame(Frame::Claim(claim)) => {
                 self.claims.on_claim(conn, claim);
+                if self.solver.tree_mut().is_some_and(|tree| tree.on_claim_received(conn)) {
+                    self.peers.outbox().frame(conn, Frame::Claim(self.claims.ours(conn)));
+                }
                 Ok(())
             }
             _ => self.solver.payload(now, conn, payload),
@@ -274,9 +277,11 @@ impl Node {
 
     /// Brings the connections, and the links' terms, up to date.
     fn keep_links(&mut self, now: Time) {
-        for (conn, verdict) in
-            self.claims.review(&self.config.id, self.algorithm(), &mut self.peers)
-        {
+        let reviews = self.claims.review(&self.config.id, self.algorithm(), &mut self.peers);
+        for Review { conn, verdict, has_told } in reviews {
+            if let Some(tree) = self.solver.tree_mut().filter(|_| has_told) {
+                tree.on_claim_sent(conn);
+            }
             match verdict {
                 Ok(link) => self.solver.set_link(conn, link),
                 Err(farewell) => self.disconnect(now, conn, farewell),

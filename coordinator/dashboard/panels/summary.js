@@ -2,7 +2,7 @@
 
 import { byId, html, setText } from "../dom.js";
 import { brief, duration, plural, whole } from "../format.js";
-import { KINDS, LOOKS, glyph, isLive } from "../kinds.js";
+import { KINDS, LOOKS, glyph, isGraph, isLive } from "../kinds.js";
 import { modelSize } from "./model.js";
 
 /**
@@ -63,8 +63,10 @@ function showModelTotals({ nodes }) {
 
 /** @param {Mesh} mesh */
 function showSettings({ nodes, engines, settings: { algorithm, tolerance, radius, coupling }, now }) {
-  // The coordinator's algorithm is for its field; graph nodes choose their own.
-  const algorithms = engines.field ? [algorithm] : new Set(nodes.flatMap((node) => node.graph?.algorithm ?? []));
+  // The coordinator's algorithm is for the field nodes that name none; graph nodes choose their own.
+  const ofField = nodes.filter((node) => isLive(node) && !isGraph(node)).map((node) => node.algorithm ?? algorithm);
+  const ofGraphs = nodes.flatMap((node) => node.graph?.algorithm ?? []);
+  const algorithms = new Set(engines.field ? (ofField.length ? ofField : [algorithm]) : ofGraphs);
   const rule = radius === null ? [] : [`radius ${brief(radius)}`, `coupling ${brief(coupling)}`];
   const parts = [...algorithms, `tolerance ${brief(tolerance)}`, ...rule, `up ${duration(now)}`];
   setText(byId("settings"), parts.join(" · "));

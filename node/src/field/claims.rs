@@ -25,6 +25,15 @@ struct Claimed {
     theirs: Option<Claim>,
 }
 
+/// The outcome of a review, for one link.
+pub(super) struct Review {
+    pub(super) conn: ConnId,
+    /// The link's term, or why it must end.
+    pub(super) verdict: Result<Link, Farewell>,
+    /// Whether the neighbour has just been sent this end's claim.
+    pub(super) has_told: bool,
+}
+
 impl Claims {
     pub(super) fn up(
         &mut self,
@@ -49,6 +58,11 @@ impl Claims {
         self.needs_review = true;
     }
 
+    /// This end's claim, as the neighbour on `conn` was last told it.
+    pub(super) fn ours(&self, conn: ConnId) -> Option<Claim> {
+        self.links.iter().find(|link| link.conn == conn)?.ours
+    }
+
     /// The claim of the neighbour on `conn`.
     pub(super) fn theirs(&self, conn: ConnId) -> Option<Claim> {
         self.links.iter().find(|link| link.conn == conn)?.theirs
@@ -59,26 +73,25 @@ impl Claims {
         self.needs_review = true;
     }
 
-    /// Tells neighbours of changed claims. Gives each link's term, or why it must end; nothing if
-    /// no claim can have changed.
+    /// Tells neighbours of changed claims. Gives nothing if no claim can have changed.
     pub(super) fn review(
         &mut self,
         here: &NodeId,
         algorithm: FieldAlgorithm,
         peers: &mut Peers<Remote, Link>,
-    ) -> Vec<(ConnId, Result<Link, Farewell>)> {
+    ) -> Vec<Review> {
         if !std::mem::take(&mut self.needs_review) {
             return Vec::new();
         }
         let review = |link: &mut Claimed| {
             let claim = peers.get(&link.id.clone().into()).and_then(claim_on);
-            if std::mem::replace(&mut link.ours, claim) != claim {
+            let has_told = std::mem::replace(&mut link.ours, claim) != claim;
+            if has_told {
                 peers.outbox().frame(link.conn, Frame::Claim(claim));
             }
-            (
-                link.conn,
-                agree(here, claim, &link.id, link.theirs).and_then(|it| admit(algorithm, it)),
-            )
+            let verdict =
+                agree(here, claim, &link.id, link.theirs).and_then(|it| admit(algorithm, it));
+            Review { conn: link.conn, verdict, has_told }
         };
         self.links.iter_mut().map(review).collect()
     }

@@ -1,11 +1,13 @@
 //! The field on the junction tree: keeps the node's [`terms`] as a part of a graph, for the graph
 //! engine to solve. It has no messages of its own.
 //!
-//! A link's factor belongs to the end with the lesser name.
+//! A link's factor belongs to the end with the lesser name. That end answers each claim of the other
+//! with its own. Until then the other end proves nothing, since the factor may have the old term.
 
 mod verdict;
 
 use std::fmt;
+use std::panic::AssertUnwindSafe;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -32,6 +34,8 @@ pub(super) struct Neighbour {
     pub(super) link: Link,
     /// The name of the link's factor, if this end owns it. A node's name would be too long.
     factor: Option<String>,
+    /// The claims that the owner of the factor has yet to answer.
+    unanswered: u32,
 }
 
 pub(super) struct TreeEngine {
@@ -40,7 +44,8 @@ pub(super) struct TreeEngine {
     graph: Mutex<graph::Engine>,
     /// Names this engine's sweeps and tasks.
     origin: u64,
-    part: Part,
+    /// Factors never change once they are made.
+    part: AssertUnwindSafe<Part>,
     loss: Loss,
     reading: Option<Reading>,
     /// In the order of their names.
@@ -65,7 +70,7 @@ impl TreeEngine {
             id: config.id.clone(),
             graph: Mutex::new(graph::Engine::new(&graph_config, origin, tolerance)),
             origin,
-            part: Part::default(),
+            part: AssertUnwindSafe::default(),
             loss: config.loss,
             reading: None,
             neighbours: Vec::new(),
@@ -89,14 +94,14 @@ impl TreeEngine {
         self.graph_mut().up(now, conn, id.clone(), out);
         match self.neighbours.binary_search_by(|neighbour| neighbour.id.cmp(&id)) {
             Ok(at) => {
-                self.neighbours[at].conn = conn;
+                (self.neighbours[at].conn, self.neighbours[at].unanswered) = (conn, 0);
                 self.set_link(conn, link);
             }
             Err(at) => {
                 self.links_made += 1;
                 let factor = (self.id < id).then(|| format!("link {}", self.links_made));
                 self.neighbours.reserve_exact(1);
-                self.neighbours.insert(at, Neighbour { id, conn, link, factor });
+                self.neighbours.insert(at, Neighbour { id, conn, link, factor, unanswered: 0 });
                 self.write_link(at);
             }
         }
@@ -152,6 +157,21 @@ impl TreeEngine {
         }
     }
 
+    pub(super) fn on_claim_sent(&mut self, conn: ConnId) {
+        let Some(at) = self.index_of(conn) else { return };
+        let neighbour = &mut self.neighbours[at];
+        neighbour.unanswered =
+            neighbour.unanswered.saturating_add(neighbour.factor.is_none().into());
+    }
+
+    /// Returns whether this end must answer the claim.
+    pub(super) fn on_claim_received(&mut self, conn: ConnId) -> bool {
+        let Some(at) = self.index_of(conn) else { return false };
+        let neighbour = &mut self.neighbours[at];
+        neighbour.unanswered = neighbour.unanswered.saturating_sub(1);
+        neighbour.factor.is_some()
+    }
+
     /// Replaces the one factor, by that of a [checked](terms::check_reading) reading.
     pub(super) fn set_reading(&mut self, reading: Option<Reading>) {
         if std::mem::replace(&mut self.reading, reading) != reading {
@@ -165,7 +185,8 @@ impl TreeEngine {
     }
 
     pub(super) fn expect_links_until(&mut self, until: Time) {
-        self.graph_mut().expect_links_until(until);
+        let is_agreed = self.neighbours.iter().all(|neighbour| neighbour.unanswered == 0);
+        self.graph_mut().expect_links_until(if is_agreed { until } else { Time::NEVER });
     }
 
     pub(super) fn set_suspended(&mut self, is_suspended: bool) {
@@ -323,6 +344,6 @@ impl TreeEngine {
 impl fmt::Debug for TreeEngine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("TreeEngine");
-        fields.field("part", &self.part).field("estimate", &self.estimate).finish_non_exhaustive()
+        fields.field("part", &*self.part).field("estimate", &self.estimate).finish_non_exhaustive()
     }
 }

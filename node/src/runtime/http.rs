@@ -208,7 +208,7 @@ async fn post_check(
 async fn get_metrics(State(node): State<Handle>, headers: HeaderMap) -> Result<Page, Problem> {
     let mut page = Page::for_request(&headers);
     let Json(status) = status(&node).await?;
-    metrics::describe(&mut page, &status.node.status);
+    metrics::describe(&mut page, &status.node);
     metrics::describe_feeds(&mut page, &status.feeds, "readings");
     Ok(page)
 }

@@ -6,12 +6,22 @@ use gaussmesh_proto::{NodeId, Traffic};
 
 use super::feeds::Report;
 use super::monitor::Health;
-use crate::field::Status;
+use super::status::Description;
 
-pub(super) fn describe(page: &mut Page, status: &Status) {
+pub(super) fn describe(page: &mut Page, Description { status, algorithm, .. }: &Description) {
     describe_name(page, &status.id);
+    page.gauges(
+        "algorithm_info",
+        "The algorithm that the node runs.",
+        "algorithm",
+        [(algorithm.name(), 1.0)],
+    );
     page.gauge("estimate", "The node's estimate.", status.estimate);
-    page.gauge("variance", "The variance of the estimate, approximate on loops.", status.variance);
+    page.gauge(
+        "variance",
+        "The variance of the estimate; under min-sum, approximate on loops.",
+        status.variance,
+    );
     page.gauge("reading", "The node's reading.", status.reading);
     page.gauge("flagged", "1 if the reading is treated as an outlier.", f64::from(status.flagged));
     page.gauge(
