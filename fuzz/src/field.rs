@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use gaussmesh_coordinator::{Coordinator, SavedMembers};
-use gaussmesh_node::{Config, Node, Request, Saved};
-use gaussmesh_proto::wire::{Claim, Frame, Hello, Identity};
+use gaussmesh_node::{Config, FieldAlgorithm, Node, Request, Saved, Setup};
+use gaussmesh_proto::wire::{Claim, Extension, Frame, Hello, Identity, TreeHello};
 use gaussmesh_proto::{ConnId, Event, Incarnation, Input, Machine, Time, codec, store};
-use gaussmesh_solver::{Algorithm, Link, LinkRule, Loss, Radius};
+use gaussmesh_solver::{Link, LinkRule, Loss, Radius};
 
 use crate::{decode, drive, messages, parsed};
 
@@ -15,11 +15,23 @@ pub fn frames(data: &[u8]) {
     let _ = codec::decode_frame(data);
     let Some(&variant) = data.first() else { return };
     // The high bits choose, since the low ones say how the first message arrives.
-    let algorithm = Algorithm::ALL[usize::from(variant) * Algorithm::ALL.len() / 256];
-    let mut node = linked_node(Config { algorithm: Some(algorithm), ..config() }, None);
+    let choice = usize::from(variant) * FieldAlgorithm::all().count() / 256;
+    let algorithm = FieldAlgorithm::all().nth(choice);
+    run(data, algorithm);
+    if algorithm == Some(FieldAlgorithm::JunctionTree) {
+        // A welcome can then change the node's engine.
+        run(data, None);
+    }
+}
+
+fn run(data: &[u8], algorithm: Option<FieldAlgorithm>) {
+    let mut setup = Setup::from(config());
+    setup.algorithm = algorithm;
+    let mut node = linked_node(setup, None);
     let rule = Radius::new(10.0).and_then(|radius| LinkRule::new(radius, 1.0)).ok();
-    let config = gaussmesh_coordinator::Config { rule, ..Default::default() };
-    let mut coordinator = Coordinator::new(Time::ZERO, config, SavedMembers::default());
+    let mut setup = gaussmesh_coordinator::Setup::default();
+    (setup.config.rule, setup.algorithm) = (rule, algorithm);
+    let mut coordinator = Coordinator::with_setup(Time::ZERO, setup, SavedMembers::default());
     let (mut now, mut uplink) = (Time::ZERO, None);
     for serial in 0..3 {
         coordinator.handle(now, Event::Accepted(ConnId::accepted(serial), parsed("member:1")));
@@ -46,7 +58,10 @@ pub fn state(data: &[u8]) {
     for file in [data.to_vec(), store::SEAL.close(data)] {
         if let Ok(saved) = store::decode::<Saved>(&file) {
             let config = Config { id: saved.id().clone(), ..config() };
-            inspect(&mut linked_node(config, Some(saved)), Time::ZERO + Duration::from_secs(1));
+            inspect(
+                &mut linked_node(config.into(), Some(saved)),
+                Time::ZERO + Duration::from_secs(1),
+            );
         }
         if let Ok(roll) = store::decode::<SavedMembers>(&file) {
             Coordinator::new(Time::ZERO, Default::default(), roll).cluster(Time::NEVER);
@@ -60,10 +75,9 @@ fn config() -> Config {
 }
 
 /// A node that `b` and `c` have said hello to, and that a third has connected to.
-fn linked_node(config: Config, saved: Option<Saved>) -> Node {
-    let to = config.id.clone();
-    let mut node = Node::new(Time::ZERO, config, saved, 1);
-    let algorithm = node.status(Time::ZERO).algorithm;
+fn linked_node(setup: Setup, saved: Option<Saved>) -> Node {
+    let to = setup.config.id.clone();
+    let mut node = Node::with_setup(Time::ZERO, setup, saved, 1);
     for (serial, name) in (0..).zip([Some("b"), Some("c"), None]) {
         let conn = ConnId::accepted(serial);
         node.handle(Time::ZERO, Event::Accepted(conn, parsed("member:1")));
@@ -73,13 +87,14 @@ fn linked_node(config: Config, saved: Option<Saved>) -> Node {
                 incarnation: Incarnation { count: 1, process: serial },
                 advertise: None,
             };
-            let hello = Hello {
-                from,
-                to: to.clone(),
-                algorithm,
-                claim: Some(Claim::Listed(Link::default())),
+            let (to, claim) = (to.clone(), Some(Claim::Listed(Link::default())));
+            let hello = match node.algorithm() {
+                FieldAlgorithm::Scalar(algorithm) => {
+                    Frame::Hello(Box::new(Hello { from, to, algorithm, claim })).into()
+                }
+                _ => Extension::TreeHello(Box::new(TreeHello { from, to, claim })).into(),
             };
-            node.handle(Time::ZERO, Event::Frame(conn, Frame::Hello(Box::new(hello))));
+            node.receive(Time::ZERO, Input::Payload(conn, hello));
         }
     }
     node
