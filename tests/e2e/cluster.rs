@@ -22,7 +22,7 @@ pub(crate) struct Field {
     pub(crate) site: Site,
     pub(crate) coordinator: Option<Daemon>,
     address: String,
-    algorithm: &'static str,
+    pub(crate) algorithm: &'static str,
     members: BTreeMap<&'static str, Member>,
 }
 

@@ -1,5 +1,5 @@
-//! Compose clusters: the one in `deploy/mesh` through a series of faults, a planned one, a job
-//! and a graph.
+//! Compose clusters: the one in `deploy/mesh` through a series of faults, under min-sum and the
+//! junction tree; a planned one, a job and a graph.
 
 mod project;
 
@@ -18,6 +18,7 @@ use crate::plan::{Sensor, awkward_sensors, field_model, is_optimal, plan};
 /// The cluster of `deploy/mesh`, and what the test has told it.
 struct Mesh {
     project: Project,
+    algorithm: &'static str,
     token: String,
     readings: HashMap<String, f64>,
     coordinator: Container,
@@ -40,17 +41,24 @@ fn point(node: &Container) -> (f64, f64) {
 }
 
 impl Mesh {
-    fn up(site: &Site) -> Self {
+    /// The coordinator hands out `algorithm`, or else its default.
+    fn up(site: &Site, algorithm: Option<&'static str>) -> Self {
         for file in ["compose.yaml", "up"] {
             let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("deploy/mesh").join(file);
             std::fs::copy(source, site.path(file)).unwrap();
         }
-        let project = Project::new("mesh", site.path(""));
+        if let Some(algorithm) = algorithm {
+            let text = std::fs::read_to_string(site.path("compose.yaml")).unwrap();
+            let command = format!("command: coordinator --algorithm {algorithm}");
+            site.write("compose.yaml", text.replace("command: coordinator", &command));
+        }
+        let project = Project::new(algorithm.unwrap_or("mesh"), site.path(""));
         output(project.command("bash").arg("./up"));
         let variables = std::fs::read_to_string(site.path(".env")).unwrap();
         let token = variables.trim().strip_prefix("MESH_TOKEN=").unwrap().to_owned();
         let (coordinator, nodes) = project.containers();
-        Self { project, token, readings: HashMap::new(), coordinator, nodes }
+        let algorithm = algorithm.unwrap_or("min-sum");
+        Self { project, algorithm, token, readings: HashMap::new(), coordinator, nodes }
     }
 
     fn look(&mut self) {
@@ -100,6 +108,7 @@ impl Mesh {
         for node in &self.nodes {
             // A replica may be left with no sensor in reach.
             let status = node.get("/v1/status").unwrap();
+            assert_eq!(status["algorithm"], self.algorithm);
             let state = if status["estimate"].is_null() { "unanchored" } else { "settled" };
             self.await_state(name(node), state);
         }
@@ -148,8 +157,18 @@ fn cut_in_two(mesh: &mut Mesh) {
 #[test]
 #[ignore = "needs Docker, Compose, nftables and root"]
 fn the_cluster_returns_to_the_optimum_after_each_fault() {
+    run_through_faults(None);
+}
+
+#[test]
+#[ignore = "needs Docker, Compose, nftables and root"]
+fn a_junction_tree_returns_to_the_optimum_after_each_fault() {
+    run_through_faults(Some("junction-tree"));
+}
+
+fn run_through_faults(algorithm: Option<&'static str>) {
     let site = Site::new();
-    let mut mesh = Mesh::up(&site);
+    let mut mesh = Mesh::up(&site, algorithm);
     mesh.await_optimum(8, "out of the box");
     mesh.everyone().for_each(assert_confined);
     let refusal = mesh.nodes[0].put_reading(1.0, "wrong");

@@ -13,6 +13,7 @@ mod dashboard;
 mod experiment;
 mod feeds;
 mod field;
+mod field_tree;
 mod graph;
 mod graph_cluster;
 mod graph_node;

@@ -135,3 +135,41 @@ fn a_field_planned_by_release_1_runs_on_this_build() {
         assert!((estimate - expected).abs() <= 1e-6, "{estimate} for {expected}");
     }
 }
+
+#[test]
+#[ignore = "needs release 1"]
+fn release_1_is_told_to_upgrade_wherever_it_meets_the_junction_tree() {
+    const TREE: &str = "--algorithm=junction-tree";
+    let site = Site::new();
+    let old = |args: &[&str]| Daemon::start(&mut site.daemon_from(&release_1(), args));
+    let both_advise = |ends: [&Daemon; 2]| ends.map(|end| end.await_log("upgrade"));
+
+    let new = site.node("new", &[TREE]);
+    both_advise([&old(&["node", "--id=old", &new.peer("new", "")]), &new]);
+    let listener = old(&["node", "--id=old"]);
+    let new = site.node("new", &[TREE, &listener.peer("old", "")]);
+    both_advise([&listener, &new]);
+    assert_eq!(new.status()["neighbours"], Value::Array(Vec::new()));
+
+    let coordinator = site.coordinator(&[TREE]);
+    let member = old(&["node", "--id=old", "--coordinator", &coordinator.listen]);
+    both_advise([&member, &coordinator]);
+    assert_eq!(member.status()["coordinator_connected"], false);
+    let coordinator = old(&["coordinator"]);
+    let member = site.node("new", &[TREE, "--coordinator", &coordinator.listen]);
+    member.await_log("upgrade");
+    assert_eq!(member.status()["coordinator_connected"], false);
+}
+
+#[test]
+#[ignore = "needs release 1"]
+fn release_1_opens_the_state_that_a_junction_tree_has_written() {
+    let mut field = Field::new("junction-tree");
+    for (id, value) in ["a", "b", "d", "e"].into_iter().zip([3.0, -8.5, 12.25, 40.0]) {
+        field.set_reading(id, value);
+    }
+    (field.site.program, field.algorithm, field.coordinator) = (release_1(), "min-sum", None);
+    NODES.into_iter().for_each(|id| field.restart(id, Signal::TERM));
+    field.start_coordinator();
+    demand_proven_optimum(&field);
+}

@@ -1,6 +1,7 @@
 //! The daemons' logic on the simulated network.
 
 mod faults;
+mod field_tree;
 mod graph_cluster;
 mod graph_faults;
 mod graph_solving;
