@@ -223,7 +223,7 @@ impl Node {
                 }
                 Ok(())
             }
-            _ => self.solver.payload(now, conn, payload),
+            _ => self.solver.payload(now, conn, payload, self.peers.outbox()),
         };
         if let Err(offence) = outcome {
             self.disconnect(now, conn, breach(offence));
@@ -292,6 +292,9 @@ impl Node {
             self.on_down(now, down);
         }
         self.solver.expect_links_until(self.peers.expected_until());
+        if let Some(tree) = self.solver.tree_mut() {
+            tree.note_losses(now, &|conn| self.peers.loss(conn));
+        }
     }
 
     fn report(&mut self, now: Time) -> Time {

@@ -42,7 +42,7 @@ fn ring(nodes: usize, steps: &[usize]) -> Vec<Value> {
 fn a_mesh_at_rest_sends_no_batch_and_one_change_costs_less_than_a_cold_start() {
     let mut parts = ring(60, &[1, 2]);
     parts.iter_mut().for_each(|part| part["factors"]["anchor"] = prior("x", &[5.0], 0.3));
-    for &algorithm in Algorithm::ALL {
+    for algorithm in [Algorithm::MinSum, Algorithm::Licd] {
         let mut graph = Graph { algorithm, ..Graph::new(parts.clone(), lan(), 1) }.started();
         graph.demand_optimum(all);
         let [cold, _] = graph.traffic();

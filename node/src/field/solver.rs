@@ -94,8 +94,12 @@ impl Solver {
         now: Time,
         conn: ConnId,
         payload: Payload,
+        out: &mut Outbox,
     ) -> Result<(), &'static str> {
-        either!(self, engine => engine.payload(now, conn, payload))
+        match self {
+            Self::Scalar(engine) => engine.payload(now, conn, payload),
+            Self::Tree(engine) => engine.payload(now, conn, payload, out),
+        }
     }
 
     pub(super) fn poll(

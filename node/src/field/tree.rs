@@ -15,7 +15,6 @@ use gaussmesh_graph::{Algorithm, Factor, Part, Patch, Variable};
 use gaussmesh_proto::wire::{Payload, State, WaveId};
 use gaussmesh_proto::{ConnId, NodeId, Outbox, Time};
 use gaussmesh_solver::{Link, Loss, Reading};
-use tracing::warn;
 
 use super::api::Answer;
 use super::config::Config;
@@ -121,8 +120,13 @@ impl TreeEngine {
         now: Time,
         conn: ConnId,
         payload: Payload,
+        out: &mut Outbox,
     ) -> Result<(), &'static str> {
-        self.graph_mut().payload(now, conn, payload)
+        self.graph_mut().payload(now, conn, payload, out)
+    }
+
+    pub(super) fn note_losses(&mut self, now: Time, loss: &dyn Fn(ConnId) -> Option<f32>) {
+        self.graph_mut().note_losses(now, loss);
     }
 
     /// Solves, sends and checks. Returns when to be polled next.
@@ -277,18 +281,18 @@ impl TreeEngine {
     }
 
     pub(super) fn hand_over_long_tasks(&mut self) {
-        self.graph_mut().tasks.hand_over_long_ones();
+        self.graph_mut().tasks().hand_over_long_ones();
     }
 
     /// A long computation, with the name of the engine that wants its result.
     pub(super) fn take_task(&mut self) -> Option<(u64, Task)> {
-        Some((self.origin, self.graph_mut().tasks.take()?))
+        Some((self.origin, self.graph_mut().tasks().take()?))
     }
 
     /// Takes the result of a task, unless that was for an earlier engine.
     pub(super) fn finish_task(&mut self, origin: u64, finished: Finished) {
         if origin == self.origin {
-            self.graph_mut().tasks.finish(finished);
+            self.graph_mut().tasks().finish(finished);
         }
     }
 
@@ -301,9 +305,6 @@ impl TreeEngine {
         }
         self.estimate = estimate;
         self.variance = belief.covariance.and_then(|rows| rows.first()?.first().copied());
-        if let Some(advice) = advice.as_ref().filter(|_| advice != self.advice) {
-            warn!("{advice}");
-        }
         self.advice = advice;
     }
 
