@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use gaussmesh_graph::{Algorithm, Curvature, Factor, Key, Problem, Sweep};
+use gaussmesh_graph::{Algorithm, Curvature, Downward, Factor, Key, Problem, Sweep, Upward};
 use gaussmesh_proto::Incarnation;
 use gaussmesh_proto::codec::{self, DecodeError};
 use gaussmesh_proto::wire::graph::*;
+use gaussmesh_proto::wire::tree::*;
 use gaussmesh_proto::wire::{Extension, Identity, Payload, Registration, Resistance, WaveId};
 
 /// A variable with a prior at its owner, which one other node holds too.
@@ -20,31 +21,68 @@ fn batch() -> Batch {
     Batch { sequence: 2, ack: 1, after_frames: 4, messages }
 }
 
-fn sweep_steps() -> Vec<SweepStep> {
-    let (key, node) = (Key::new(9, 0), || "b".parse().unwrap());
+/// The messages of a sweep over those two nodes.
+fn sweep() -> (Upward, Downward, SweepFindings) {
     let up = |is_owner, children: &[_]| {
-        Sweep::up(&problem(is_owner), Curvature::Inliers, &[[21.5]], &[(key, 2)], children).unwrap()
+        let keys = [Key::new("b", "x")];
+        Sweep::up(&problem(is_owner), Curvature::Inliers, &[[21.5]], &keys, children).unwrap()
     };
-    let (upward, _) = up(false, &[]);
-    let descent = up(true, std::slice::from_ref(&upward)).1.down(None).unwrap();
-    let frozen = vec![FrozenVariable { number: 3, key, holders: 2, point: vec![21.5] }];
-    let (tally, diverged) = (descent.tally, Some(node()));
+    let (upward, leaf) = up(false, &[]);
+    let root = up(true, std::slice::from_ref(&upward)).1;
+    let downward = root.down(None).unwrap().children.remove(0);
+    let assessment =
+        leaf.assess(&problem(false), &leaf.down(Some(&downward)).unwrap(), &[]).unwrap();
+    let diverged = Some("b".parse().unwrap());
+    let findings =
+        SweepFindings { assessment, nodes: 2, waiting: 3, unreached: 4, quiet: true, diverged };
+    (upward, downward, findings)
+}
+
+fn sweep_steps() -> Vec<SweepStep> {
+    let ((upward, downward, findings), node) = (sweep(), || "b".parse().unwrap());
+    let frozen = vec![FrozenVariable { number: 3, point: vec![21.5] }];
     vec![
         SweepStep::Probe(Purpose::Check(0.25), frozen.clone()),
         SweepStep::Probe(Purpose::Observability, Vec::new()),
         SweepStep::Up(upward, frozen),
-        SweepStep::Down(descent.children[0].clone()),
-        SweepStep::Findings(SweepFindings {
-            tally,
-            nodes: 2,
-            waiting: 3,
-            unreached: 4,
-            quiet: true,
-            diverged,
-        }),
+        SweepStep::Down(downward),
+        SweepStep::Findings(findings),
         SweepStep::Abort(SweepFailure::Changed),
         SweepStep::Abort(SweepFailure::TooWide(node())),
         SweepStep::Abort(SweepFailure::OutOfRange(node())),
+    ]
+}
+
+fn tree_frames() -> Vec<TreeFrame> {
+    let ((upward, downward, findings), wave) = (sweep(), WaveId { origin: 9, serial: 1 });
+    let cut = vec![CutLink { key: Key::new("a", "b"), cost: 40, balance: -1 }];
+    let outline = Outline { cut, height: 2, marker: 7, can_improve: true };
+    let up =
+        |content| TreeFrame::Up(Up { serial: 5, round: Some(6), delay_ms: 7, age_ms: 8, content });
+    let down = |content| TreeFrame::Down(Down { serial: 5, round: None, content });
+    let collect =
+        |kind| TreeFrame::Collect(Round { wave, tag: 6, kind, accuracy: 0.25, pause_ms: 9 });
+    vec![
+        TreeFrame::Neighbourhood(Neighbourhood {
+            nodes: vec![3, 4],
+            is_unreliable: true,
+            round_trip_ms: 5,
+        }),
+        TreeFrame::Attach { turn: 1, serial: 2, outline },
+        TreeFrame::Detach,
+        TreeFrame::Proceed(2),
+        TreeFrame::Mending,
+        up(Ok(upward.since(Some(&upward)))),
+        up(Ok(upward.shortened())),
+        up(Err(SweepFailure::Changed)),
+        down(Ok(downward.since(Some(&downward)))),
+        down(Ok(downward.shortened())),
+        TreeFrame::Request { serial: 3, tolerance: 0.25 },
+        collect(RoundKind::First),
+        collect(RoundKind::Refine),
+        collect(RoundKind::Inliers),
+        TreeFrame::Findings(6, Ok(findings.clone())),
+        TreeFrame::Verdict(3, wave, Ok(findings)),
     ]
 }
 
@@ -56,6 +94,7 @@ fn extensions() -> Vec<Payload> {
     });
     let sweeps =
         sweep_steps().into_iter().map(|it| GraphFrame::Sweep(WaveId { origin: 9, serial: 1 }, it));
+    let tree = tree_frames().into_iter().map(GraphFrame::Tree);
     let others = [
         GraphFrame::Subscribe(vec![(3, "x".into())]),
         GraphFrame::Unsubscribe(vec![3]),
@@ -77,7 +116,10 @@ fn extensions() -> Vec<Payload> {
     let resistances =
         [Resistance::Trusted(0.25), Resistance::Outlier(0.25)].map(Extension::Resistance);
     let plain = resistances.into_iter().chain([Extension::Batch(Box::new(batch()))]);
-    plain.map(Payload::from).chain(hellos.chain(others).chain(sweeps).map(Payload::from)).collect()
+    plain
+        .map(Payload::from)
+        .chain(hellos.chain(others).chain(sweeps).chain(tree).map(Payload::from))
+        .collect()
 }
 
 fn encode(payload: &Payload) -> Vec<u8> {

@@ -2,6 +2,7 @@
 
 mod conformance;
 mod divergence;
+mod junction_tree;
 mod large;
 mod mesh;
 mod model;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use gaussmesh_graph::{
-    Algorithm, Curvature, Descent, DivergenceDetector, Key, Marginal, Message, Model, Problem,
-    SendPolicy, Solution, Sweep, Tally, Upward,
+    Algorithm, Assessment, Curvature, Descent, DivergenceDetector, Downward, Key, Marginal,
+    Message, Model, Problem, Reweighting, SendPolicy, Solution, Sweep, Tally, Upward,
 };
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
@@ -26,6 +26,7 @@ pub(crate) struct Node {
     sent: Vec<Option<Message>>,
     pub(crate) solution: Option<Solution>,
     detector: DivergenceDetector,
+    reweighting: Reweighting,
 }
 
 #[derive(Debug, PartialEq)]
@@ -37,8 +38,8 @@ pub(crate) enum End {
 
 pub(crate) struct Mesh {
     pub(crate) nodes: Vec<Node>,
-    /// Each variable's owner, its slot there, and the number of its holders.
-    homes: BTreeMap<String, (usize, usize, u32)>,
+    /// Each variable's owner, and its slot there.
+    homes: BTreeMap<String, (usize, usize)>,
     rng: Pcg64,
     pub(crate) messages: usize,
 }
@@ -58,7 +59,7 @@ impl Mesh {
                 slots[index]
                     .iter()
                     .enumerate()
-                    .map(|(slot, (name, _))| (name.clone(), (index, slot, 1))),
+                    .map(|(slot, (name, _))| (name.clone(), (index, slot))),
             );
         }
         let (mut edges, mut terms) = (vec![Vec::new(); slots.len()], vec![Vec::new(); slots.len()]);
@@ -67,7 +68,7 @@ impl Mesh {
             for (_, factor) in part.factors() {
                 let slot = |(node, name)| {
                     let name = format!("{node}/{name}");
-                    let (owner, home, holders) = homes.get_mut(&name).unwrap();
+                    let (owner, home) = &homes[&name];
                     if *owner == user {
                         return *home;
                     }
@@ -78,7 +79,6 @@ impl Mesh {
                         slots[user].push((name, size));
                         edges[user].push((copy, *owner, there));
                         edges[*owner].push((*home, user, here));
-                        *holders += 1;
                         copy
                     })
                 };
@@ -97,6 +97,7 @@ impl Mesh {
                 sent: vec![None; edges.len()],
                 solution: None,
                 detector: DivergenceDetector::default(),
+                reweighting: Reweighting::default(),
                 slots,
                 edges,
             }
@@ -164,18 +165,18 @@ impl Mesh {
     }
 
     pub(crate) fn point(&self, name: &str) -> &[f64] {
-        let (node, slot, _) = self.homes[name];
+        let (node, slot) = self.homes[name];
         &self.nodes[node].points[slot]
     }
 
     pub(crate) fn set_point(&mut self, name: &str, point: Vec<f64>) {
-        let (node, slot, _) = self.homes[name];
+        let (node, slot) = self.homes[name];
         self.nodes[node].points[slot] = point;
     }
 
     /// Min-sum's covariance, if the owner finds the variable determined.
     pub(crate) fn covariance(&self, name: &str) -> Option<&[f64]> {
-        let (node, slot, _) = self.homes[name];
+        let (node, slot) = self.homes[name];
         self.nodes[node].solution.as_ref()?.covariance(slot)
     }
 
@@ -187,36 +188,67 @@ impl Mesh {
 
     /// Sweeps a random tree of the nodes at the owners' points.
     pub(crate) fn sweep(&mut self, curvature: Curvature) -> (Tally, BTreeMap<String, Marginal>) {
+        let (tally, descents) = self.sweep_tree(Some(curvature));
+        (tally, self.marginals(&descents))
+    }
+
+    /// One sweep of the junction tree from each node's own points, which then move to the result.
+    /// Also says whether Huber's loss needs another.
+    pub(crate) fn solve(&mut self) -> (Tally, BTreeMap<String, Marginal>, bool) {
+        let ((tally, descents), mut needs_another) = (self.sweep_tree(None), false);
+        for (node, descent) in self.nodes.iter_mut().zip(descents.values()) {
+            node.points = (0..node.slots.len()).map(|slot| descent.point(slot).to_vec()).collect();
+            needs_another |= node.reweighting.update(&node.problem, descent, 1e-10);
+        }
+        (tally, self.marginals(&descents), needs_another)
+    }
+
+    /// Measures with this `curvature`, or else solves.
+    fn sweep_tree(&mut self, curvature: Option<Curvature>) -> (Tally, BTreeMap<usize, Descent>) {
         let mut order: Vec<_> = (0..self.nodes.len()).collect();
         order.shuffle(&mut self.rng);
         let mut children = vec![Vec::new(); order.len()];
         for place in 1..order.len() {
             children[*order[..place].choose(&mut self.rng).unwrap()].push(order[place]);
         }
+        let solves = curvature.is_none();
         let mut ups: BTreeMap<usize, (Upward, Sweep)> = BTreeMap::new();
         for &index in order.iter().rev() {
             let node = &self.nodes[index];
-            let points: Vec<_> = node.slots.iter().map(|name| self.point(name)).collect();
-            let homes = node.slots.iter().map(|name| self.homes[name]);
-            let keys: Vec<_> = homes
-                .map(|(owner, slot, holders)| (Key::new(owner as u64, slot as u32), holders))
-                .collect();
+            let slots = node.slots.iter().zip(&node.points);
+            let points: Vec<_> =
+                slots.map(|(name, own)| if solves { own } else { self.point(name) }).collect();
+            let keys: Vec<_> = node.slots.iter().map(|name| Key::new(name, "")).collect();
             let below: Vec<_> =
                 children[index].iter().map(|child| over_the_wire(&ups[child].0)).collect();
-            ups.insert(index, Sweep::up(&node.problem, curvature, &points, &keys, &below).unwrap());
+            let curvature = curvature.unwrap_or(Curvature::Surrogates(&node.reweighting));
+            let (up, sweep) = Sweep::up(&node.problem, curvature, &points, &keys, &below).unwrap();
+            ups.insert(index, (if solves { up.shortened() } else { up }, sweep));
         }
-        let (mut total, mut found, mut downs) =
-            (Tally::default(), BTreeMap::new(), BTreeMap::new());
-        for index in order {
-            let Descent { children: below, marginals, tally, .. } =
-                ups[&index].1.down(downs.get(&index)).unwrap();
-            downs.extend(children[index].iter().copied().zip(below.iter().map(over_the_wire)));
-            let slots = self.nodes[index].slots.iter().cloned().zip(marginals);
-            found.extend(slots.filter(|(name, _)| self.homes[name].0 == index));
-            assert!(tally.is_valid());
-            total = total.merge(over_the_wire(&tally));
+        let (mut descents, mut downs) = (BTreeMap::new(), BTreeMap::<usize, Downward>::new());
+        for &index in &order {
+            let descend = if solves { Sweep::solve } else { Sweep::down };
+            let descent = descend(&ups[&index].1, downs.get(&index)).unwrap();
+            for (&child, down) in children[index].iter().zip(descent.children.clone()) {
+                downs.insert(child, over_the_wire(&if solves { down.shortened() } else { down }));
+            }
+            descents.insert(index, descent);
         }
-        (total, found)
+        let mut assessments: BTreeMap<usize, Assessment> = BTreeMap::new();
+        for index in order.iter().rev() {
+            let below: Vec<_> =
+                children[*index].iter().map(|child| over_the_wire(&assessments[child])).collect();
+            let found = ups[index].1.assess(&self.nodes[*index].problem, &descents[index], &below);
+            assessments.insert(*index, found.unwrap());
+        }
+        (*assessments[&order[0]].tally(), descents)
+    }
+
+    fn marginals(&self, descents: &BTreeMap<usize, Descent>) -> BTreeMap<String, Marginal> {
+        let homes = self.homes.iter();
+        homes
+            .map(|(name, (node, slot))| (name.clone(), descents[node].marginals[*slot].clone()))
+            .collect()
     }
 }
 

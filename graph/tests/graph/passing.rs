@@ -161,7 +161,7 @@ fn couplings_in_a_ring_do_not_wait_for_each_other() {
         let body = json!({"kind": "quadratic", "j": [[1, 0.4], [0.4, 0]], "h": [node, 0]});
         builder.factor(node, &[node, (node + 1) % 5], body);
     }
-    for &algorithm in Algorithm::ALL {
+    for algorithm in [Algorithm::MinSum, Algorithm::Licd] {
         let mesh = settled(&builder, algorithm, SendPolicy::new(1e-12), 0);
         assert!(mesh.error(&Reference::new(&builder.model)) < 1e-10);
     }

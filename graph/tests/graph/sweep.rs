@@ -193,55 +193,68 @@ fn under_huber_s_loss_no_bound_is_below_the_error() {
     assert!(bounds > 30);
 }
 
-fn up(size: usize, holders: u32, children: &[Upward]) -> Result<(Upward, Sweep), SweepError> {
+/// A node with a prior on a variable that has so many `users`, or on a copy of it if `None`.
+fn problem(size: usize, users: Option<usize>) -> Problem {
     let prior = Arc::new(Factor::prior(&["x"], vec![1.0; size]).unwrap());
-    let problem = Problem::new(&[size], vec![(prior, vec![0])], &[]).unwrap();
-    Sweep::up(
-        &problem,
-        Curvature::Inliers,
-        &[vec![0.0; size]],
-        &[(Key::new(1, 2), holders)],
-        children,
-    )
+    let edges = users.map_or(vec![(0, false)], |users| vec![(0, true); users]);
+    Problem::new(&[size], vec![(prior, vec![0])], &edges).unwrap()
+}
+
+fn up(
+    size: usize,
+    users: Option<usize>,
+    children: &[Upward],
+) -> Result<(Upward, Sweep), SweepError> {
+    let (points, keys) = ([vec![0.0; size]], [Key::new("a", "x")]);
+    Sweep::up(&problem(size, users), Curvature::Inliers, &points, &keys, children)
 }
 
 #[test]
 fn disagreements_are_errors() {
-    let (child, leaf) = up(2, 2, &[]).unwrap();
-    let inconsistent = SweepError::Inconsistent(Key::new(1, 2));
-    let (one, two) = ([child.clone()], [child.clone(), child]);
-    assert_eq!(up(3, 2, &one).unwrap_err(), inconsistent);
-    assert_eq!(up(2, 3, &one).unwrap_err(), inconsistent);
-    assert_eq!(up(2, 2, &two).unwrap_err(), inconsistent);
-    assert_eq!(up(2, 0, &[]).unwrap_err(), SweepError::Slot(0));
+    let (child, leaf) = up(2, None, &[]).unwrap();
+    let inconsistent = SweepError::Inconsistent(Key::new("a", "x"));
+    let (one, two) = ([child.clone()], [child.clone(), child.clone()]);
+    let at_root = |users, children: &[Upward]| up(2, Some(users), children)?.1.down(None);
+    assert_eq!(up(3, Some(1), &one).unwrap_err(), inconsistent);
+    assert_eq!(at_root(2, &one).unwrap_err(), inconsistent);
+    assert_eq!(at_root(1, &two).unwrap_err(), inconsistent);
+    assert_eq!(at_root(1, &[child.since(Some(&child))]).unwrap_err(), SweepError::Message);
     assert_eq!(leaf.down(None).unwrap_err(), inconsistent);
-    let answer = up(2, 2, &one).unwrap().1.down(None).unwrap().children.remove(0);
-    assert_eq!(up(3, 2, &[]).unwrap().1.down(Some(&answer)).unwrap_err(), SweepError::Message);
+    let answer = at_root(1, &one).unwrap().children.remove(0);
+    assert_eq!(up(3, None, &[]).unwrap().1.down(Some(&answer)).unwrap_err(), SweepError::Message);
+    let keyless = Sweep::up(&problem(1, None), Curvature::Inliers, &[[0.0]], &[], &[]);
+    assert_eq!(keyless.unwrap_err(), SweepError::Slot(0));
 
-    let wide = Problem::new(&[1; 3_001], Vec::new(), &[]).unwrap();
-    let keys: Vec<_> = (0..3_001).map(|index| (Key::new(0, index), 2)).collect();
+    let copies: Vec<_> = (0..3_001).map(|slot| (slot, false)).collect();
+    let wide = Problem::new(&[1; 3_001], Vec::new(), &copies).unwrap();
+    let keys: Vec<_> = (0..3_001).map(|index| Key::new("a", &index.to_string())).collect();
     let error = Sweep::up(&wide, Curvature::Inliers, &[[0.0]; 3_001], &keys, &[]).unwrap_err();
     assert_eq!(error, SweepError::Separator(3_001));
 }
 
 #[test]
 fn damaged_messages_never_panic() {
-    let (child, leaf) = up(2, 2, &[]).unwrap();
-    let answer =
-        up(2, 2, std::slice::from_ref(&child)).unwrap().1.down(None).unwrap().children.remove(0);
+    let (child, leaf) = up(2, None, &[]).unwrap();
+    let root = up(2, Some(1), std::slice::from_ref(&child)).unwrap().1;
+    let answer = root.down(None).unwrap().children.remove(0);
     let mut rng = Builder::new(0).rng;
     let mut damage = |mut bytes: Vec<u8>| {
         let length = bytes.len();
         (0..3).for_each(|_| bytes[rng.random_range(0..length)] = rng.random());
         bytes
     };
+    let mut solved = 0;
     for _ in 0..10_000 {
-        let root =
-            decode::<Upward>(&damage(encode(&child))).and_then(|child| up(2, 2, &[child]).ok());
-        let descents = [
-            root.map(|(_, root)| root.down(None)),
-            decode::<Downward>(&damage(encode(&answer))).map(|answer| leaf.down(Some(&answer))),
-        ];
-        assert!(descents.into_iter().flatten().flatten().all(|descent| descent.tally.is_valid()));
+        let root = decode::<Upward>(&damage(encode(&child)))
+            .and_then(|child| up(2, Some(1), &[child]).ok()?.1.solve(None).ok());
+        let below = decode::<Downward>(&damage(encode(&answer)));
+        let below = below.and_then(|answer| leaf.solve(Some(&answer)).ok());
+        for descent in root.iter().chain(&below) {
+            assert!(descent.point(0).iter().all(|number| number.is_finite()));
+            solved += 1;
+        }
+        let assessed = below.and_then(|descent| leaf.assess(&problem(2, None), &descent, &[]).ok());
+        assert!(assessed.is_none_or(|assessment| assessment.is_valid()));
     }
+    assert!(solved > 100);
 }

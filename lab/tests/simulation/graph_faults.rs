@@ -14,7 +14,12 @@ use crate::world::{millis, name};
 
 #[test]
 fn every_schedule_of_faults_and_changes_heals_to_the_optimum() {
-    play(0..200, |seed| Schedule::new(seed).run());
+    play(0..200, |seed| Schedule::new(seed, &[Algorithm::MinSum, Algorithm::Licd], 9).run());
+}
+
+#[test]
+fn every_schedule_heals_to_the_optimum_on_a_junction_tree() {
+    play(0..200, |seed| Schedule::new(seed, &[Algorithm::JunctionTree], 17).run());
 }
 
 struct Schedule {
@@ -31,11 +36,12 @@ struct Schedule {
 }
 
 impl Schedule {
-    fn new(seed: u64) -> Self {
+    /// With one of the `algorithms`, on fewer than so many `nodes`.
+    fn new(seed: u64, algorithms: &[Algorithm], nodes: usize) -> Self {
         let mut rng = Pcg64Mcg::seed_from_u64(seed);
-        let count = rng.random_range(2..9);
+        let count = rng.random_range(2..nodes);
         let mut graph = Graph::new(vec![json!({}); count], conditions(&mut rng, Some(3.0)), seed);
-        graph.algorithm = *Algorithm::ALL.choose(&mut rng).unwrap();
+        graph.algorithm = *algorithms.choose(&mut rng).unwrap();
         graph.damping = *[0.0, 0.0, 0.3].choose(&mut rng).unwrap();
         graph.coordinator = rng.random_bool(0.5).then(|| name("coordinator"));
         let size = if graph.algorithm == Algorithm::Licd { 1 } else { rng.random_range(1..=3) };
@@ -64,7 +70,11 @@ impl Schedule {
         for _ in 0..self.rng.random_range(1..30) {
             let pause = *[0, 5, 50, 500, 2000, 5000].choose(&mut self.rng).unwrap();
             self.graph.mesh.pass(millis(self.rng.random_range(0..=pause)));
-            self.inject();
+            if self.graph.algorithm == Algorithm::JunctionTree && self.rng.random_bool(0.3) {
+                self.attack_tree();
+            } else {
+                self.inject();
+            }
         }
         self.heal();
         self.graph.demand_optimum(|_, _| true);
@@ -107,6 +117,36 @@ impl Schedule {
             }
             _ => self.change(node),
         }
+    }
+
+    /// Starts a sweep, and in the midst of it kills a root or cuts a link of the tree.
+    fn attack_tree(&mut self) {
+        let mut awake = self.graph.running();
+        awake.retain(|node| !self.is_frozen[*node]);
+        let Some(&node) = awake.choose(&mut self.rng) else { return };
+        self.change(node);
+        let timeout = millis(self.rng.random_range(0..100));
+        if self.rng.random() {
+            self.graph.ask(node, Request::Check { timeout, tolerance: None });
+        } else {
+            self.graph.mesh.pass(timeout);
+        }
+        awake.retain(|node| self.graph.mesh.is_running(&self.graph.ids[*node]));
+        let kills_root: bool = self.rng.random();
+        let places = awake.into_iter().map(|node| (node, self.graph.status(node).tree.unwrap()));
+        let places: Vec<_> =
+            places.filter(|(_, tree)| tree.parent.is_none() == kills_root).collect();
+        let Some((node, tree)) = places.choose(&mut self.rng) else { return };
+        let (id, mesh) = (&self.graph.ids[*node], &mut self.graph.mesh);
+        match &tree.parent {
+            None => {
+                mesh.stop(id, *[Departure::Crash, Departure::Leave].choose(&mut self.rng).unwrap())
+            }
+            Some(parent) => {
+                mesh.set_delivery(id, parent, 0.0).and(mesh.set_delivery(parent, id, 0.0))
+            }
+        }
+        .unwrap();
     }
 
     /// Sets or removes a factor, or the variable `y`.

@@ -13,21 +13,21 @@ use serde_json::{Value, json};
 use crate::graph_world::{Graph, between, prior};
 use crate::world::{bad_network, millis};
 
-fn lan() -> Conditions {
+pub(crate) fn lan() -> Conditions {
     Conditions { delay: millis(2), jitter: millis(3), ..Conditions::default() }
 }
 
-fn all(_: usize, _: usize) -> bool {
+pub(crate) fn all(_: usize, _: usize) -> bool {
     true
 }
 
-fn part(factors: Value) -> Value {
+pub(crate) fn part(factors: Value) -> Value {
     json!({"variables": {"x": {}}, "factors": factors})
 }
 
 /// Scalars in a ring, each with a difference to the one before and to others so many `steps` back.
 /// Only node 0 has a prior.
-fn ring(nodes: usize, steps: &[usize]) -> Vec<Value> {
+pub(crate) fn ring(nodes: usize, steps: &[usize]) -> Vec<Value> {
     let mut parts = vec![part(json!({})); nodes];
     for (node, step) in (0..nodes).flat_map(|node| steps.iter().map(move |step| (node, step))) {
         let other = format!("{}/x", (node + nodes - step) % nodes);
@@ -178,7 +178,7 @@ fn an_outlier_pulls_with_a_bounded_force_and_is_flagged() {
 }
 
 /// Four scalars, each coupled to all others by `coupling`, with a unit diagonal.
-fn clique(coupling: f64) -> Vec<Value> {
+pub(crate) fn clique(coupling: f64) -> Vec<Value> {
     let part = |node: usize| {
         let mut factors =
             json!({"own": {"kind": "quadratic", "variables": ["x"], "j": [[1.0]], "h": [node]}});

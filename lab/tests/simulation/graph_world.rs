@@ -134,6 +134,10 @@ impl Graph {
         for node in self.running() {
             let error = optimum.error(node, &self.variables(node));
             assert!(error <= 1e-6, "node {node} settled {error:e} away");
+            if self.algorithm == Algorithm::JunctionTree {
+                let error = optimum.variance_error(node, &self.variables(node));
+                assert!(error <= 1e-6, "a variance of node {node} is off by {error:e} of itself");
+            }
             let factors = self.factors(node);
             let active = factors.iter().filter(|(_, factor)| factor.state == FactorState::Active);
             assert!(active.map(|(name, _)| name).eq(optimum.active(node)), "{factors:?}");
@@ -180,6 +184,8 @@ pub(crate) fn between(first: &str, second: &str, value: &[f64], sigma: f64) -> V
 pub(crate) struct Optimum {
     /// By node and name; `None` where undetermined.
     values: BTreeMap<(usize, String), Option<Vec<f64>>>,
+    /// The same for the diagonals of the covariances.
+    variances: BTreeMap<(usize, String), Option<Vec<f64>>>,
     active: BTreeSet<(usize, String)>,
 }
 
@@ -217,10 +223,22 @@ impl Optimum {
                 }
             }
         }
-        let x = solve(&j, &h);
-        let values =
-            places.into_iter().map(|(key, range)| (key, x[range].iter().copied().collect()));
-        Self { values: values.collect(), active }
+        let by_variable = |numbers: Vec<Option<f64>>| {
+            let places = places.clone().into_iter();
+            places.map(|(key, range)| (key, numbers[range].iter().copied().collect())).collect()
+        };
+        let [values, variances] = solve(&j, &h).map(by_variable);
+        Self { values, variances, active }
+    }
+
+    /// Relative, among the variables that have one.
+    fn variance_error(&self, node: usize, estimates: &BTreeMap<String, Estimate>) -> f64 {
+        let errors = estimates.iter().filter_map(|(name, found)| {
+            let exact = self.variances[&(node, name.clone())].as_ref()?.iter().enumerate();
+            let rows = found.covariance.as_ref().unwrap();
+            exact.map(|(k, exact)| (rows[k][k] / exact - 1.0).abs()).reduce(f64::max)
+        });
+        errors.fold(0.0, f64::max)
     }
 
     fn active(&self, node: usize) -> impl Iterator<Item = &String> {
@@ -268,8 +286,8 @@ fn quadratic(factor: &Value) -> (Vec<Vec<f64>>, Vec<f64>) {
 }
 
 /// Solves with a tiny prior on every number, and refines that away. A number whose variance is that
-/// of the prior is undetermined.
-fn solve(j: &[Vec<f64>], h: &[f64]) -> Vec<Option<f64>> {
+/// of the prior is undetermined. Gives the means and the variances.
+fn solve(j: &[Vec<f64>], h: &[f64]) -> [Vec<Option<f64>>; 2] {
     const TINY: f64 = 1e-10;
     let order = h.len();
     let mut inverse = j.to_vec();
@@ -289,5 +307,11 @@ fn solve(j: &[Vec<f64>], h: &[f64]) -> Vec<Option<f64>> {
         let residual: Vec<f64> = j.iter().zip(h).map(|(row, h)| h - dot(row, &x)).collect();
         x.iter_mut().zip(&inverse).for_each(|(x, row)| *x += dot(row, &residual));
     }
-    (0..order).map(|i| (inverse[i][i] < 1e-4 / TINY).then_some(x[i])).collect()
+    // To first order, the tiny prior has taken this much from each variance.
+    let variance = |i: usize| inverse[i][i] + TINY * dot(&inverse[i], &inverse[i]);
+    let known = |i: usize, value: f64| (inverse[i][i] < 1e-4 / TINY).then_some(value);
+    [
+        (0..order).map(|i| known(i, x[i])).collect(),
+        (0..order).map(|i| known(i, variance(i))).collect(),
+    ]
 }

@@ -5,6 +5,7 @@ mod field_tree;
 mod graph_cluster;
 mod graph_faults;
 mod graph_solving;
+mod graph_tree;
 mod graph_world;
 mod jobs;
 mod membership;
