@@ -1,8 +1,8 @@
 //! How many round trips a link loses, from how many keep-alives it takes to get an answer.
 
 /// The fewest pings that tell anything, and the number at which older ones begin to fade.
-const FEWEST: u8 = 24;
-const MOST: u8 = 96;
+const FEWEST: u8 = 48;
+const MOST: u8 = 192;
 /// A longer silence is an outage, and says little about loss.
 const LONGEST_RUN: u8 = 4;
 
@@ -37,7 +37,7 @@ mod tests {
         let mut loss = LossEstimator::default();
         loss.note_answer(200);
         assert_eq!(loss.share(), None);
-        (0..40).for_each(|_| loss.note_answer(1));
+        (0..50).for_each(|_| loss.note_answer(1));
         assert!(loss.share().unwrap() < 0.1);
         (0..400).for_each(|_| loss.note_answer(2));
         assert!((loss.share().unwrap() - 0.5).abs() < 0.02);

@@ -33,8 +33,15 @@ fn sweep() -> (Upward, Downward, SweepFindings) {
     let assessment =
         leaf.assess(&problem(false), &leaf.down(Some(&downward)).unwrap(), &[]).unwrap();
     let diverged = Some("b".parse().unwrap());
-    let findings =
-        SweepFindings { assessment, nodes: 2, waiting: 3, unreached: 4, quiet: true, diverged };
+    let findings = SweepFindings {
+        assessment,
+        nodes: 2,
+        waiting: 3,
+        unreached: 4,
+        quiet: true,
+        expects_links: false,
+        diverged,
+    };
     (upward, downward, findings)
 }
 
@@ -77,6 +84,7 @@ fn tree_frames() -> Vec<TreeFrame> {
         up(Err(SweepFailure::Changed)),
         down(Ok(downward.since(Some(&downward)))),
         down(Ok(downward.shortened())),
+        TreeFrame::Refine,
         TreeFrame::Request { serial: 3, tolerance: 0.25 },
         collect(RoundKind::First),
         collect(RoundKind::Refine),

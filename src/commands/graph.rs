@@ -33,7 +33,7 @@ pub(crate) struct Flags {
     rhs: Option<PathBuf>,
     #[arg(long, value_name = "NAME", default_value_t, help = format!("One of {}", algorithms()))]
     algorithm: Algorithm,
-    /// The share of its last message that each new one keeps
+    /// Under min-sum and licd: the share of its last message that each new one keeps
     #[arg(long, value_name = "D", default_value = "0", value_parser = damping)]
     damping: f64,
     /// The absolute accuracy to prove, for every number of every variable
@@ -48,6 +48,11 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     flags.job.refuse_to_overwrite(&[Some(&flags.model), flags.rhs.as_deref()])?;
     let (output, mut warnings) = (flags.job.output.prepare(&["csv"])?, Warnings::default());
     let graph = lay_out(flags, &mut warnings)?;
+    if flags.damping > 0.0 && flags.algorithm == Algorithm::JunctionTree {
+        warnings.print(
+            "--damping has no effect on the junction tree; it is for min-sum and licd".into(),
+        );
+    }
     let options = Options::new(flags.algorithm, flags.damping, flags.tolerance);
     if let Some(directory) = &flags.job.plan {
         return write_plan(flags, directory, &graph, options, &warnings);

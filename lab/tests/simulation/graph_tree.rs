@@ -161,16 +161,18 @@ fn the_tree_leaves_a_lossy_link_and_otherwise_holds_still() {
     graph.demand_optimum(all);
     let before = places(&mut graph);
     let child = before.iter().position(|place| place.parent.is_some()).unwrap();
+    let reconnects = graph.status(child).reconnects;
     let ends = [graph.ids[child].clone(), before[child].parent.clone().unwrap()];
     graph.mesh.set_delivery(&ends[0], &ends[1], 0.7).unwrap();
     graph.mesh.set_delivery(&ends[1], &ends[0], 0.7).unwrap();
-    graph.mesh.pass(millis(120_000));
+    graph.mesh.pass(millis(240_000));
     let after = places(&mut graph);
-    assert!(graph.status(child).reconnects == 0 && after[child].parent.as_ref() != Some(&ends[1]));
+    assert_eq!(graph.status(child).reconnects, reconnects);
+    assert_ne!(after[child].parent.as_ref(), Some(&ends[1]));
     assert!(!after[child].children.contains(&ends[1]));
 
     graph.mesh.set_conditions(Conditions { loss: 0.3, ..lan() });
-    graph.mesh.pass(millis(120_000));
+    graph.mesh.pass(millis(240_000));
     let lossy = places(&mut graph);
     assert_eq!(cost(&mut graph, |graph| graph.mesh.pass(millis(600_000)))[0], 0);
     assert_eq!(places(&mut graph), lossy);

@@ -145,6 +145,8 @@ pub struct SweepFindings {
     pub unreached: u64,
     /// Whether no node had anything to send. Then only a tighter threshold can lower the bound.
     pub quiet: bool,
+    /// Whether a node still expects a link, so that the component may be about to grow.
+    pub expects_links: bool,
     /// A node that has diverged.
     pub diverged: Option<NodeId>,
 }
@@ -152,7 +154,15 @@ pub struct SweepFindings {
 impl SweepFindings {
     /// The counts of one node, beside the `assessment` of its whole subtree.
     pub fn of_one_node(assessment: Assessment, waiting: u64, quiet: bool) -> Self {
-        Self { assessment, nodes: 1, waiting, unreached: 0, quiet, diverged: None }
+        Self {
+            assessment,
+            nodes: 1,
+            waiting,
+            unreached: 0,
+            quiet,
+            expects_links: false,
+            diverged: None,
+        }
     }
 
     /// The same with the counts of a subtree `below` added.
@@ -164,6 +174,7 @@ impl SweepFindings {
             waiting: self.waiting.saturating_add(below.waiting),
             unreached: self.unreached.saturating_add(below.unreached),
             quiet: self.quiet && below.quiet,
+            expects_links: self.expects_links || below.expects_links,
             diverged: self.diverged.or_else(|| below.diverged.clone()),
         }
     }

@@ -1,5 +1,7 @@
 //! The messages of nodes that solve on a junction tree. All travel on the stream.
 
+use std::time::Duration;
+
 use gaussmesh_graph::{Downward, Key, Upward};
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,8 @@ pub enum TreeFrame {
     Up(Up),
     /// To a child.
     Down(Down),
+    /// To the parent: rounding has spoilt some estimates, which a proof would mend.
+    Refine,
     /// To the parent: prove the error to within `tolerance`.
     Request {
         /// Names the request.
@@ -43,7 +47,7 @@ pub enum TreeFrame {
     Collect(Round),
     /// To the parent: what the subtree has found in the round with this tag.
     Findings(u32, Result<SweepFindings, SweepFailure>),
-    /// To a child: how its request of this serial has ended.
+    /// To a child: how its requests up to this serial have ended.
     Verdict(u64, WaveId, Result<SweepFindings, SweepFailure>),
 }
 
@@ -129,6 +133,13 @@ pub struct Round {
     pub accuracy: f64,
     /// How long after it the next round may take to arrive.
     pub pause_ms: u32,
+}
+
+impl Round {
+    /// [`Self::pause_ms`] as a duration.
+    pub fn pause(&self) -> Duration {
+        Duration::from_millis(self.pause_ms.into())
+    }
 }
 
 /// What a [`Round`] is for. All but the first keep its terms, and start from the last estimates.

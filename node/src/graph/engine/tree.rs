@@ -4,13 +4,14 @@
 //! |---|---|
 //! | build the tree, and mend it | [`spanning`], with [`cost`] |
 //! | send what has changed, and solve | [`sweeps`], with [`beat`], [`children`] and [`local`] |
-//! | prove the error | [`proof`], with [`requests`] and [`session`] |
+//! | prove the error | [`proof`], with [`requests`], [`refinement`] and [`session`] |
 
 mod beat;
 mod children;
 mod cost;
 mod local;
 mod proof;
+mod refinement;
 mod requests;
 mod session;
 mod spanning;
@@ -32,6 +33,7 @@ use self::cost::Costs;
 pub(super) use self::local::Computed;
 use self::local::{Solution, Stage};
 use self::proof::Proofs;
+use self::refinement::Refinement;
 use self::requests::Requests;
 use self::spanning::{Change, SpanningTree};
 use self::sweeps::Sweeps;
@@ -72,6 +74,7 @@ pub(super) struct JunctionTree {
     last_update: Option<Time>,
     revision: u64,
     requests: Requests,
+    refinement: Refinement,
     proofs: Proofs,
     checks: Checks<Evidence>,
     is_suspended: bool,
@@ -94,6 +97,7 @@ impl JunctionTree {
             last_update: None,
             revision: 0,
             requests: Requests::default(),
+            refinement: Refinement::default(),
             proofs: Proofs::default(),
             checks: Checks::default(),
             is_suspended: false,
@@ -116,7 +120,7 @@ impl JunctionTree {
             && !self.sweeps.is_owed
             && (!is_sweeping || self.proofs.is_routine())
             && self.failure != Some(SweepFailure::Changed)
-            && !self.requests.needs_refinement()
+            && !self.refinement.is_needed()
     }
 
     fn calm_at(&self) -> Time {
@@ -141,8 +145,12 @@ impl JunctionTree {
             TreeFrame::Proceed(serial) => self.spanning.on_proceed(conn, serial),
             TreeFrame::Up(up) if is_child => {
                 let latency = self.costs.latency(conn);
-                self.beat.note_change(now, Duration::from_millis(up.age_ms.into()) + latency);
+                // An age must rather be too small, as a delay must rather be too large.
+                self.beat.note_change(now, Duration::from_millis(up.age_ms.into()) + latency / 2);
                 self.children.on_up(conn, up, latency)?;
+            }
+            TreeFrame::Refine if is_child && !self.proofs.is_in_round() => {
+                self.refinement.on_asked()
             }
             TreeFrame::Request { serial, tolerance } if is_child => {
                 self.requests.ask_for_child(conn, serial, tolerance);
@@ -152,7 +160,7 @@ impl JunctionTree {
             }
             TreeFrame::Down(down) if is_parent => self.sweeps.on_down(down),
             TreeFrame::Mending if is_parent => self.note_mending(out),
-            TreeFrame::Collect(round) if is_parent => self.on_collect(round, out),
+            TreeFrame::Collect(round) if is_parent => self.on_collect(now, round, out),
             TreeFrame::Verdict(serial, wave, outcome) if is_parent => {
                 self.on_verdict(now, (serial, wave, outcome), out);
             }
@@ -334,7 +342,7 @@ impl Method for JunctionTree {
     }
 
     fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
-        self.proofs.frozen(wave)
+        self.proofs.frozen(wave).map(Arc::unwrap_or_clone)
     }
 
     fn tree_status(&self) -> Option<TreeStatus> {

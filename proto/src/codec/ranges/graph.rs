@@ -58,6 +58,7 @@ fn tree(frame: &TreeFrame) -> Checked {
             outcome.iter().try_for_each(findings)
         }
         TreeFrame::Attach { .. }
+        | TreeFrame::Refine
         | TreeFrame::Detach
         | TreeFrame::Proceed(_)
         | TreeFrame::Mending => Ok(()),

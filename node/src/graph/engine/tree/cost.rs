@@ -23,8 +23,8 @@ const STILL: Duration = Duration::from_millis(30);
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 /// A link is lossy if it loses this share of round trips, while another of the node's loses under
 /// the second. Where all are alike, no tree is better than another.
-const LOSSY: f32 = 0.35;
-const SOUND: f32 = 0.1;
+const LOSSY: f32 = 0.22;
+const SOUND: f32 = 0.04;
 /// A link is unreliable if it has broken twice, each time within this of the next.
 const BREAKS_MEMORY: Duration = Duration::from_secs(600);
 /// A first frame that takes longer has been held up by something else than the link.

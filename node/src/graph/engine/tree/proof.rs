@@ -21,7 +21,7 @@ use crate::graph::api::Estimate;
 use crate::graph::engine::verdict::{Evidence, failure};
 
 /// How many proofs a node remembers its estimates in, and for how long.
-const MAX_FROZEN: usize = 64;
+const MAX_FROZEN: usize = 16;
 const MEMORY: Duration = Duration::from_secs(30);
 /// The pause after a proof that has met a change.
 const PAUSE: Duration = Duration::from_millis(100);
@@ -33,7 +33,7 @@ pub(super) struct Proofs {
     share: Option<Share>,
     /// The terms of the proof that this node last took part in.
     pinned: Option<(WaveId, Local)>,
-    frozen: VecDeque<(WaveId, Time, Arc<Solution>)>,
+    frozen: VecDeque<(WaveId, Time, Arc<BTreeMap<String, Estimate>>)>,
     /// At the root: the proof in progress, and how its last round has ended.
     session: Option<Session>,
     ended: Option<Outcome>,
@@ -55,20 +55,25 @@ struct Share {
 }
 
 impl Proofs {
+    pub(super) fn is_in_round(&self) -> bool {
+        self.share.is_some()
+    }
+
     /// Whether the node is in a round for which nothing here had changed.
     pub(super) fn is_routine(&self) -> bool {
         self.share.as_ref().is_some_and(|share| share.was_quiet)
     }
 
-    pub(super) fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
-        self.frozen.iter().find(|(id, ..)| *id == wave).map(|(.., solution)| solution.estimates())
+    pub(super) fn frozen(&self, wave: WaveId) -> Option<Arc<BTreeMap<String, Estimate>>> {
+        self.frozen.iter().find(|(id, ..)| *id == wave).map(|(.., estimates)| estimates.clone())
     }
 }
 
 impl JunctionTree {
     /// Joins a round, or says that it cannot.
-    pub(super) fn on_collect(&mut self, round: Round, out: &mut Outbox) {
+    pub(super) fn on_collect(&mut self, now: Time, round: Round, out: &mut Outbox) {
         let was_quiet = self.is_idle();
+        self.refinement.on_round(now, round.pause());
         let findings = BTreeMap::new();
         self.proofs.share =
             Some(Share { round, has_ascended: false, was_quiet, descended: None, findings });
@@ -111,7 +116,7 @@ impl JunctionTree {
     ) {
         let Proofs { share, pinned, frozen, .. } = &mut self.proofs;
         let Some(share) = share.as_mut().filter(|share| share.has_ascended) else { return };
-        let Round { wave, pause_ms, .. } = share.round;
+        let (wave, pause) = (share.round.wave, share.round.pause());
         if tag != Some(share.round.tag) {
             return self.cancel_round(SweepFailure::Changed, out);
         }
@@ -119,8 +124,10 @@ impl JunctionTree {
         *pinned = self.sweeps.local.clone().map(|local| (wave, local));
         frozen.retain(|(id, ..)| *id != wave);
         frozen.drain(..(frozen.len() + 1).saturating_sub(MAX_FROZEN));
-        frozen.extend(self.solution.clone().map(|solution| (wave, now + MEMORY, solution)));
-        self.beat.hold(now + Duration::from_millis(pause_ms.into()));
+        frozen.extend(
+            self.solution.as_ref().map(|it| (wave, now + MEMORY, Arc::new(it.estimates()))),
+        );
+        self.beat.hold(now + pause);
     }
 
     pub(super) fn on_findings(
@@ -145,36 +152,61 @@ impl JunctionTree {
     pub(super) fn abandon_proof(&mut self) {
         (self.proofs.share, self.proofs.session, self.proofs.ended) = (None, None, None);
         self.requests.withdraw();
+        self.refinement.on_new_parent();
     }
 
     /// Moves requests, rounds and the root's proof on. Returns when to be called next.
     pub(super) fn prove(&mut self, now: Time, out: &mut Outbox) -> Time {
         self.proofs.frozen.retain(|(_, until, _)| now < *until);
+        self.proofs
+            .pinned
+            .take_if(|_| self.proofs.frozen.is_empty() && self.proofs.share.is_none());
         self.assess();
         if let Some(outcome) = self.proofs.ended.take() {
             self.go_on(now, outcome, out);
         }
-        if !self.requests.has_checks() && now >= self.checks.next_wave(false) {
-            self.requests.ask_for_checks(self.checks.start_wave());
+        let (asking, requesting) = (self.ask(now, out), self.request(now, out));
+        if self.proofs.ended.is_some() { now } else { asking.min(requesting) }
+    }
+
+    /// Asks for a proof, if a check or rounding calls for one. Returns when one may.
+    fn ask(&mut self, now: Time, out: &mut Outbox) -> Time {
+        let is_proving = self.proofs.is_in_round() || self.proofs.session.is_some();
+        if !is_proving && self.refinement.take_wish(now) {
+            match self.spanning.parent() {
+                Some(parent) => out.send(parent, TreeFrame::Refine),
+                None => self.requests.ask(false, self.core.given.tolerance),
+            }
         }
+        if !self.requests.has_checks() && now >= self.checks.next_wave(false) {
+            self.requests.ask(true, self.checks.start_wave());
+        }
+        let checking =
+            if self.requests.has_checks() { Time::NEVER } else { self.checks.next_wave(false) };
+        checking.min(if is_proving { Time::NEVER } else { self.refinement.due() })
+    }
+
+    /// Passes requests on or, at the root, begins their proof. Returns when that is next due.
+    fn request(&mut self, now: Time, out: &mut Outbox) -> Time {
         if let Some(parent) = self.spanning.parent() {
-            if let Some((serial, tolerance)) = self.requests.next() {
+            if let Some((serial, tolerance)) = self.requests.next(now) {
                 out.send(parent, TreeFrame::Request { serial, tolerance });
             }
-        } else if self.requests.is_due() && now < self.proofs.not_before {
-            return self.proofs.not_before;
-        } else if self.can_sweep() && !self.sweeps.is_busy && !self.sweeps.has_answer() {
-            if let Some((serial, tolerance)) = self.requests.next() {
-                let wave = WaveId { origin: self.process, serial: self.proofs.rounds + 1 };
-                self.proofs.session = Some(Session::new(wave, serial, tolerance));
-                self.call_round(RoundKind::First, out);
-            }
+            return self.requests.due();
         }
-        match (&self.proofs.ended, self.requests.has_checks()) {
-            (Some(_), _) => now,
-            (None, true) => Time::NEVER,
-            (None, false) => self.checks.next_wave(false),
+        let is_sweeping = self.sweeps.is_busy || self.sweeps.has_answer();
+        if self.proofs.session.is_some() || is_sweeping || !self.can_sweep() {
+            return Time::NEVER;
         }
+        let due = self.requests.due().max(self.proofs.not_before);
+        let Some((serial, tolerance)) = (now >= due).then(|| self.requests.next(now)).flatten()
+        else {
+            return due;
+        };
+        let wave = WaveId { origin: self.process, serial: self.proofs.rounds + 1 };
+        self.proofs.session = Some(Session::new(wave, serial, tolerance));
+        self.call_round(now, RoundKind::First, out);
+        Time::NEVER
     }
 
     pub(super) fn on_assessed(
@@ -189,10 +221,10 @@ impl JunctionTree {
             return;
         };
         let outcome = match result {
-            _ if now < self.core.given.expecting_until => Err(SweepFailure::Changed),
             Ok(assessment) => {
                 let waiting = solution.structure().waiting.len() as u64;
-                let own = SweepFindings::of_one_node(assessment, waiting, *is_settled);
+                let mut own = SweepFindings::of_one_node(assessment, waiting, *is_settled);
+                own.expects_links = now < self.core.given.expecting_until;
                 Ok(findings.values().fold(own, SweepFindings::with_counts_of))
             }
             Err(error) => Err(failure(error, &self.core.given.id)),
@@ -212,11 +244,8 @@ impl JunctionTree {
             out.send(child, TreeFrame::Verdict(serial, wave, outcome.clone()));
         }
         let has_ended = outcome != Err(SweepFailure::Changed);
-        if askers.needs_refinement && !has_ended {
-            self.requests.ask_for_refinement(self.core.given.tolerance);
-        }
         if askers.has_checks {
-            let variables = Arc::new(self.proofs.frozen(wave).unwrap_or_default());
+            let variables = self.proofs.frozen(wave).unwrap_or_default();
             let is_final = outcome.as_ref().is_ok_and(|findings| findings.quiet);
             self.checks.on_return(
                 now,
@@ -257,7 +286,7 @@ impl JunctionTree {
         let (serial, wave) = (session.serial, session.wave);
         match &mut outcome {
             Ok(findings) => match session.after(findings) {
-                Next::Round(kind) => return self.call_round(kind, out),
+                Next::Round(kind) => return self.call_round(now, kind, out),
                 next => findings.quiet = matches!(next, Next::Conclude),
             },
             Err(_) => {
@@ -266,11 +295,14 @@ impl JunctionTree {
                 self.beat.note_change(now, Duration::ZERO);
             }
         }
+        if outcome.as_ref().is_ok_and(|findings| findings.expects_links) {
+            (outcome, self.proofs.not_before) = (Err(SweepFailure::Changed), now + PAUSE);
+        }
         self.proofs.session = None;
         self.on_verdict(now, (serial, wave, outcome), out);
     }
 
-    fn call_round(&mut self, kind: RoundKind, out: &mut Outbox) {
+    fn call_round(&mut self, now: Time, kind: RoundKind, out: &mut Outbox) {
         let Some(session) = &self.proofs.session else { return };
         self.proofs.rounds += 1;
         let round = Round {
@@ -280,6 +312,6 @@ impl JunctionTree {
             accuracy: session.accuracy(),
             pause_ms: super::millis(3 * self.children.delay()),
         };
-        self.on_collect(round, out);
+        self.on_collect(now, round, out);
     }
 }

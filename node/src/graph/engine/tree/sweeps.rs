@@ -214,9 +214,8 @@ impl JunctionTree {
             self.beat.note_change(now, Duration::ZERO);
         }
         if solution.descent.takes_step() || solution.descent.is_indefinite() {
-            if round.is_none() && is_settled && solution.descent.rounding() > 0.5 * tolerance {
-                self.requests.ask_for_refinement(tolerance);
-            }
+            let is_off = is_settled && solution.descent.rounding() > 0.5 * tolerance;
+            self.refinement.judge(now, is_off, self.round(round).map(|it| it.pause()));
             self.adopt(now, Ok(solution.clone()), round.is_some());
         }
         self.on_descended(now, round, solution, is_settled, out);
@@ -229,6 +228,7 @@ impl JunctionTree {
         }
         self.beat.hold(now + self.children.delay());
         self.cancel_round(failure.clone(), out);
+        self.refinement.judge(now, false, None);
         self.adopt(now, Err(failure), false);
     }
 
