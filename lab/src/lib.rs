@@ -20,6 +20,7 @@ pub mod plan;
 mod proof;
 mod simulator;
 mod supervisor;
+mod wire;
 
 pub use cluster::Cluster;
 pub use error::{Error, Failure};
@@ -27,3 +28,4 @@ pub use mesh::{Departure, Mesh};
 pub use model::Model;
 pub use proof::{Proof, prove};
 pub use simulator::Simulator;
+pub use wire::WireTraffic;

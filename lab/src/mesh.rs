@@ -6,6 +6,7 @@ use gaussmesh_node::{Answer, Config, Request, Sample};
 use gaussmesh_proto::{Address, NodeId};
 
 use crate::error::{Error, Failure};
+use crate::wire::WireTraffic;
 
 /// How a node is stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +41,11 @@ pub trait Mesh {
 
     /// How many node processes have been started: none in a simulation.
     fn processes(&self) -> usize;
+
+    /// What all its processes have put on the network so far. Only the simulator counts that.
+    fn wire_traffic(&self) -> Option<WireTraffic> {
+        None
+    }
 
     /// Sends requests whose only answer is [`Answer::Done`], and fails on any other.
     fn order(&mut self, requests: Vec<(NodeId, Request)>) -> Result<(), Error> {

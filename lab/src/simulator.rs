@@ -17,6 +17,7 @@ use self::agenda::{Happening, TICK};
 use self::network::Network;
 use crate::error::Error;
 use crate::mesh::{Departure, Mesh, not_running};
+use crate::wire::WireTraffic;
 
 /// The number of a host, which runs one process at a time.
 type HostId = usize;
@@ -223,7 +224,7 @@ impl Simulator {
         let host = &mut self.hosts[index];
         let Some(machine) = host.machine() else { return };
         let deadline = machine.poll(self.network.now());
-        machine.outbox().take_all().for_each(|output| self.network.apply(index, output));
+        self.network.apply_all(index, machine.outbox().take_all());
         host.deadline = deadline;
         let mut record = |ticket: u64, answer: AnyAnswer| {
             if let Some(at) = ticket.checked_sub(self.first_ticket) {
@@ -365,5 +366,9 @@ impl Mesh for Simulator {
 
     fn processes(&self) -> usize {
         0
+    }
+
+    fn wire_traffic(&self) -> Option<WireTraffic> {
+        Some(self.network.traffic)
     }
 }

@@ -8,18 +8,21 @@ use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
 use gaussmesh_proto::wire::{Frame, Payload};
-use gaussmesh_proto::{Address, Channel, Conditions, ConnId, Input, Machine, Output, Time};
+use gaussmesh_proto::{Address, Channel, Conditions, ConnId, Input, Machine, Output, Time, codec};
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
 use super::HostId;
 use super::agenda::{Agenda, EndId, Happening};
 use crate::mesh::Departure;
+use crate::wire::WireTraffic;
 
 /// How long a closed end keeps trying to deliver its farewell.
 const LINGER: Duration = Duration::from_millis(750);
 /// What QUIC's first retry waits beyond a round trip. Each further one waits twice as long.
 const RETRY_MARGIN: Duration = Duration::from_millis(25);
+/// The length that goes before each frame.
+const LENGTH_BYTES: usize = size_of::<u32>();
 
 /// One end of a connection.
 #[derive(Debug)]
@@ -40,6 +43,8 @@ struct Stream {
     /// The address dialled, until the connection is open.
     dialling: Option<Address>,
     retries: u32,
+    /// The size of the frames that the last attempt lost, and that the next sends again.
+    lost_bytes: usize,
     gives_up: Time,
 }
 
@@ -54,6 +59,9 @@ pub(super) struct Network {
     pub(super) conditions: Conditions,
     pub(super) agenda: Agenda,
     pub(super) rng: Pcg64Mcg,
+    pub(super) traffic: WireTraffic,
+    /// The size of the frames that the current poll has sent from each end.
+    written: Vec<(EndId, usize)>,
     interfaces: Vec<Interface>,
     hosts: HashMap<Address, HostId>,
     deliveries: HashMap<(HostId, HostId), f64>,
@@ -67,6 +75,8 @@ impl Network {
             conditions,
             agenda: Agenda::default(),
             rng: Pcg64Mcg::seed_from_u64(seed),
+            traffic: WireTraffic::default(),
+            written: Vec::new(),
             interfaces: Vec::new(),
             hosts: HashMap::new(),
             deliveries: HashMap::new(),
@@ -128,13 +138,22 @@ impl Network {
         });
     }
 
-    pub(super) fn apply(&mut self, host: HostId, output: Output) {
+    /// Carries out the outputs of one poll.
+    pub(super) fn apply_all(&mut self, host: HostId, outputs: impl Iterator<Item = Output>) {
+        outputs.for_each(|output| self.apply(host, output));
+        while let Some((_, bytes)) = self.written.pop() {
+            self.traffic += WireTraffic::carrying(bytes);
+        }
+    }
+
+    fn apply(&mut self, host: HostId, output: Output) {
         let find =
             |conn: ConnId| self.interfaces[host].ends.iter().position(|end| end.conn == Some(conn));
         match output {
             Output::Dial(conn, address) => self.dial(host, conn, address),
             Output::Send(conn, payload) => match (find(conn), payload) {
                 (Some(at), datagram) if datagram.is_datagram() => {
+                    self.traffic += WireTraffic::carrying(codec::payload_size(&datagram));
                     self.send(host, at, |end| Happening::Datagram(end, datagram));
                 }
                 (Some(at), frame) => _ = self.queue(host, at, frame),
@@ -149,6 +168,7 @@ impl Network {
                     let gives_up = self.now() + LINGER;
                     self.queue(host, at, Frame::Bye(farewell).into()).gives_up = gives_up;
                 } else {
+                    self.traffic += WireTraffic::carrying(0);
                     self.send(host, at, Happening::Reset);
                     self.interfaces[host].ends.swap_remove(at);
                 }
@@ -166,6 +186,7 @@ impl Network {
             frames: VecDeque::new(),
             dialling: Some(address),
             retries: 0,
+            lost_bytes: 0,
             gives_up: Time::NEVER,
         };
         self.interfaces[host].ends.push(End {
@@ -182,12 +203,17 @@ impl Network {
     fn queue(&mut self, host: HostId, at: usize, frame: Payload) -> &mut Stream {
         let arrival = self.agenda.now() + self.conditions.latency(&mut self.rng);
         let end = &mut self.interfaces[host].ends[at];
+        match self.written.iter_mut().find(|(id, _)| *id == end.id) {
+            Some((_, bytes)) => *bytes += framed_size(&frame),
+            None => self.written.push((end.id, framed_size(&frame))),
+        }
         let stream = end.stream.get_or_insert_with(|| {
             self.agenda.add(arrival, end.peer, Happening::Stream(host, end.id));
             Box::new(Stream {
                 frames: VecDeque::new(),
                 dialling: None,
                 retries: 0,
+                lost_bytes: 0,
                 gives_up: Time::NEVER,
             })
         });
@@ -276,6 +302,9 @@ impl Network {
     ) -> Option<()> {
         let (now, at) = (self.now(), self.position(from, id)?);
         let mut stream = self.interfaces[from].ends[at].stream.take()?;
+        if stream.lost_bytes > 0 && now <= stream.gives_up {
+            self.traffic += WireTraffic::carrying(stream.lost_bytes);
+        }
         let can_open = |network: &mut Self, address: &Address| {
             network.interfaces[to].address == *address && network.carries_stray(to, from)
         };
@@ -313,6 +342,8 @@ impl Network {
         });
 
         stream.retries = if outcome.is_some() { 0 } else { stream.retries + 1 };
+        let lost = stream.frames.iter().take_while(|(arrival, _)| *arrival <= now);
+        stream.lost_bytes = lost.map(|(_, frame)| framed_size(frame)).sum();
         let round_trip = 2 * self.conditions.delay + self.conditions.jitter;
         let retry = now + (round_trip + RETRY_MARGIN) * ((1 << stream.retries.min(12)) / 2);
         let end = &mut self.interfaces[from].ends[at];
@@ -331,4 +362,8 @@ impl Network {
         }
         outcome
     }
+}
+
+fn framed_size(frame: &Payload) -> usize {
+    LENGTH_BYTES + codec::payload_size(frame)
 }

@@ -10,4 +10,5 @@ mod membership;
 mod schedule;
 mod solving;
 mod stiff;
+mod wire;
 mod world;
