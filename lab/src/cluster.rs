@@ -7,9 +7,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use gaussmesh_node::runtime::supervised::{Order, Start};
-use gaussmesh_node::{Answer, Config, Request};
-use gaussmesh_proto::{Address, ClusterKey, Conditions, NodeId};
+use gaussmesh_node::runtime::supervised::{Order, ProcessSetup, Start};
+use gaussmesh_node::{Answer, Config, Request, Setup};
+use gaussmesh_proto::{Address, ClusterKey, Conditions, FieldAlgorithm, NodeId};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
@@ -195,11 +195,15 @@ impl Cluster {
 
 impl Mesh for Cluster {
     fn start(&mut self, config: Config) -> Result<Address, Error> {
-        let id = config.id.clone();
-        config.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
+        self.start_with(config.into())
+    }
+
+    fn start_with(&mut self, setup: Setup) -> Result<Address, Error> {
+        let id = setup.config.id.clone();
+        setup.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
         let (host, seed) = self.spawn(&id, Engine::Field)?;
-        let start = Start {
-            config,
+        let mut start = Start {
+            config: setup.config.clone(),
             key: self.key.reveal(),
             listen: host.address,
             state_dir: host.state_dir,
@@ -207,6 +211,16 @@ impl Mesh for Cluster {
             deliveries: host.deliveries.into_iter().collect(),
             seed,
         };
+        match setup.algorithm {
+            None => {}
+            Some(FieldAlgorithm::Scalar(algorithm)) => start.config.algorithm = Some(algorithm),
+            Some(_) => {
+                let mut start = ProcessSetup::from(start);
+                start.setup = setup;
+                return self.boot(id, &start);
+            }
+        }
+        // The program may be of release 1, which reads only this.
         self.boot(id, &Order::Start(Box::new(start)))
     }
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use gaussmesh_node::{Answer, Config, Request, Sample};
-use gaussmesh_proto::{Address, NodeId};
+use gaussmesh_node::{Answer, Config, Request, Sample, Setup};
+use gaussmesh_proto::{Address, FieldAlgorithm, NodeId};
 
 use crate::error::{Error, Failure};
 use crate::wire::WireTraffic;
@@ -22,6 +22,17 @@ pub trait Mesh {
     /// Starts a node, and returns where others can dial it. A name that ran before gets its old
     /// address, and its old state if the mesh keeps states.
     fn start(&mut self, config: Config) -> Result<Address, Error>;
+
+    /// The same from a [`Setup`]. By default a mesh refuses what a [`Config`] cannot say.
+    fn start_with(&mut self, setup: Setup) -> Result<Address, Error> {
+        match setup.algorithm {
+            None => self.start(setup.config),
+            Some(FieldAlgorithm::Scalar(algorithm)) => {
+                self.start(Config { algorithm: Some(algorithm), ..setup.config })
+            }
+            Some(algorithm) => Err(Error::Input(format!("this mesh cannot run {algorithm}"))),
+        }
+    }
 
     /// Stops a running node.
     fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error>;

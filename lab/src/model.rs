@@ -3,6 +3,7 @@
 
 use faer::Side;
 use faer::linalg::solvers::Solve;
+use faer::sparse::linalg::solvers::Llt;
 use faer::sparse::{SparseColMat, Triplet};
 use gaussmesh_solver::{Link, LinkRule, Position, Reading, SpatialIndex};
 
@@ -105,30 +106,10 @@ impl Model {
     /// The minimiser, by sparse Cholesky; `None` for nodes whose component has no reading.
     pub fn optimum(&self) -> Result<Vec<Option<f64>>, Error> {
         let order = self.readings.len();
-        let (mut lower, _) = self.system();
-        let mut is_anchored = vec![true; order];
-        for component in self.components() {
-            if component.iter().all(|node| self.readings[*node].is_none()) {
-                // Any diagonal makes the block definite. Its solution is thrown away.
-                for node in component {
-                    is_anchored[node] = false;
-                    lower[node].2 = 2.0 * lower[node].2 + 1.0;
-                }
-            }
-        }
         if order == 0 {
             return Ok(Vec::new());
         }
-        let failed = |error: &dyn std::fmt::Debug| {
-            Error::System(format!("the reference solve failed: {error:?}"))
-        };
-        let entries: Vec<_> = lower
-            .into_iter()
-            .map(|(row, column, value)| Triplet::new(row, column, value))
-            .collect();
-        let matrix = SparseColMat::try_new_from_triplets(order, order, &entries)
-            .map_err(|error| failed(&error))?;
-        let factor = matrix.sp_cholesky(Side::Lower).map_err(|error| failed(&error))?;
+        let (factor, is_anchored) = self.factorise()?;
         let mut solution = vec![0.0; order];
         for _ in 0..=REFINEMENTS {
             let residual = self.residual(&solution);
@@ -140,6 +121,45 @@ impl Model {
             .zip(is_anchored)
             .map(|(x, anchored)| anchored.then_some(x))
             .collect())
+    }
+
+    /// The diagonal of `J⁻¹`, by one solve a node; `None` as for [`Self::optimum`].
+    pub fn variances(&self) -> Result<Vec<Option<f64>>, Error> {
+        let order = self.readings.len();
+        if order == 0 {
+            return Ok(Vec::new());
+        }
+        let (factor, is_anchored) = self.factorise()?;
+        let unit = |node| faer::Mat::from_fn(order, 1, |row, _| f64::from(row == node));
+        let variance = |node: usize| is_anchored[node].then(|| factor.solve(unit(node))[(node, 0)]);
+        Ok((0..order).map(variance).collect())
+    }
+
+    /// The Cholesky factor of `J`, and whether each node's component has a reading.
+    fn factorise(&self) -> Result<(Llt<usize, f64>, Vec<bool>), Error> {
+        let order = self.readings.len();
+        let (mut lower, _) = self.system();
+        let mut is_anchored = vec![true; order];
+        for component in self.components() {
+            if component.iter().all(|node| self.readings[*node].is_none()) {
+                // Any diagonal makes the block definite. Its solution is thrown away.
+                for node in component {
+                    is_anchored[node] = false;
+                    lower[node].2 = 2.0 * lower[node].2 + 1.0;
+                }
+            }
+        }
+        let failed = |error: &dyn std::fmt::Debug| {
+            Error::System(format!("the reference solve failed: {error:?}"))
+        };
+        let entries: Vec<_> = lower
+            .into_iter()
+            .map(|(row, column, value)| Triplet::new(row, column, value))
+            .collect();
+        let matrix = SparseColMat::try_new_from_triplets(order, order, &entries)
+            .map_err(|error| failed(&error))?;
+        let factor = matrix.sp_cholesky(Side::Lower).map_err(|error| failed(&error))?;
+        Ok((factor, is_anchored))
     }
 
     /// `h − Jx`, term by term. Taking differences before the weights keeps its rounding small.

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use gaussmesh_coordinator::{Cluster, Coordinator, SavedMembers};
-use gaussmesh_node::{Answer, Config, Node, Request, Sample, Saved};
+use gaussmesh_node::{Answer, Config, Node, Request, Sample, Saved, Setup};
 use gaussmesh_proto::{Address, Conditions, Machine, NodeId, Time};
 use rand::Rng;
 
@@ -110,13 +110,19 @@ impl Simulator {
 
     /// Starts a node on the host `name`, which must be idle.
     pub fn start_on(&mut self, name: &NodeId, config: Config) -> Result<Address, Error> {
-        config.validate().map_err(|fault| Error::Input(format!("node {}: {fault}", config.id)))?;
+        self.start_on_with(name, config.into())
+    }
+
+    /// The same from a [`Setup`].
+    pub fn start_on_with(&mut self, name: &NodeId, setup: Setup) -> Result<Address, Error> {
+        let id = &setup.config.id;
+        setup.validate().map_err(|fault| Error::Input(format!("node {id}: {fault}")))?;
         let host = self.host(name);
         let saved = self.hosts[host].disk.take().and_then(|disk| match *disk {
             Disk::Field(saved) => Some(saved),
             Disk::Graph(_) => None,
         });
-        let node = Node::new(self.network.now(), config, saved, self.network.rng.random());
+        let node = Node::with_setup(self.network.now(), setup, saved, self.network.rng.random());
         Ok(self.boot(host, Process::Node(Box::new(node))))
     }
 
@@ -126,8 +132,18 @@ impl Simulator {
         name: &NodeId,
         config: gaussmesh_coordinator::Config,
     ) -> Address {
+        self.start_coordinator_with(name, config.into())
+    }
+
+    /// The same from a setup.
+    pub fn start_coordinator_with(
+        &mut self,
+        name: &NodeId,
+        setup: gaussmesh_coordinator::Setup,
+    ) -> Address {
         let host = self.host(name);
-        let coordinator = Coordinator::new(self.network.now(), config, SavedMembers::default());
+        let coordinator =
+            Coordinator::with_setup(self.network.now(), setup, SavedMembers::default());
         self.boot(host, Process::Coordinator(Box::new(coordinator)))
     }
 
@@ -312,7 +328,11 @@ impl Simulator {
 
 impl Mesh for Simulator {
     fn start(&mut self, config: Config) -> Result<Address, Error> {
-        self.start_on(&config.id.clone(), config)
+        self.start_with(config.into())
+    }
+
+    fn start_with(&mut self, setup: Setup) -> Result<Address, Error> {
+        self.start_on_with(&setup.config.id.clone(), setup)
     }
 
     fn stop(&mut self, id: &NodeId, departure: Departure) -> Result<(), Error> {
