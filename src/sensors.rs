@@ -1,9 +1,11 @@
 //! What the commands that start from a table of sensors share.
 
 use clap::Args;
-use gaussmesh_solver::{Algorithm, LinkRule, Radius};
+use gaussmesh_proto::FieldAlgorithm;
+use gaussmesh_solver::{LinkRule, Radius};
 
 use crate::exit::Exit;
+use crate::json::Warnings;
 use crate::logging::note;
 use crate::parse;
 
@@ -21,7 +23,7 @@ pub(crate) struct ModelFlags {
     pub(crate) sigma: f64,
     #[arg(help = format!("One of {}", parse::algorithms()))]
     #[arg(long, value_name = "NAME", default_value_t)]
-    pub(crate) algorithm: Algorithm,
+    pub(crate) algorithm: FieldAlgorithm,
     /// The absolute accuracy wanted, in the readings' unit
     #[arg(long, value_name = "T", default_value = "1e-6", value_parser = parse::positive)]
     pub(crate) tolerance: f64,
@@ -33,12 +35,17 @@ impl ModelFlags {
     }
 
     /// Reports how many links and components the radius gives, and warns if there are no links.
-    pub(crate) fn describe(&self, sensors: usize, (links, components): (usize, usize)) {
+    pub(crate) fn describe(
+        &self,
+        sensors: usize,
+        (links, components): (usize, usize),
+        warnings: &mut Warnings,
+    ) {
         note(format!("sensors: {sensors}, links: {links}, components: {components}"));
         if links == 0 && sensors > 1 {
             let radius = self.radius;
-            note(format!(
-                "warning: a radius of {radius} links no two sensors; is it in the right unit?"
+            warnings.print(format!(
+                "a radius of {radius} links no two sensors; is it in the right unit?"
             ));
         }
     }

@@ -1,5 +1,7 @@
 //! A small temperature field whose nodes find each other through a coordinator, and come and go.
 
+mod comparison;
+
 use std::time::{Duration, Instant};
 
 use gaussmesh_node::{Config, Request};
@@ -9,6 +11,7 @@ use gaussmesh_solver::{LinkRule, Position, Radius, Reading};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+pub use self::comparison::{Comparison, Cost};
 use crate::error::Error;
 use crate::mesh::{Departure, Mesh};
 use crate::model::Model;
@@ -114,12 +117,7 @@ impl<'a> Demo<'a> {
             prove(self.mesh, &ids, &model.components(), Some(Instant::now() + STEP_TIMEOUT))?;
         let time = self.mesh.elapsed() - self.last_event;
         // The proof can come before the last updates, which belong to this step's cost too.
-        let start = self.mesh.elapsed();
-        while self.mesh.elapsed() - start < STEP_TIMEOUT
-            && !self.mesh.sample(&ids)?.iter().all(|sample| sample.quiet)
-        {
-            self.mesh.pass(Duration::from_millis(10));
-        }
+        await_quiet(self.mesh, &ids)?;
         let error = model.max_error(&proof.estimates)?;
         Ok(Measurement {
             nodes: ids.len(),
@@ -200,6 +198,17 @@ impl<'a> Demo<'a> {
             .map(|sensor| sensor.reading.map(|value| Reading { value, sigma: SIGMA }));
         Model { readings: readings.collect(), ..model }
     }
+}
+
+/// Runs until no node has anything to send, or for as long as a step may take.
+fn await_quiet(mesh: &mut dyn Mesh, ids: &[NodeId]) -> Result<(), Error> {
+    let start = mesh.elapsed();
+    while mesh.elapsed() - start < STEP_TIMEOUT
+        && !mesh.sample(ids)?.iter().all(|sample| sample.quiet)
+    {
+        mesh.pass(Duration::from_millis(10));
+    }
+    Ok(())
 }
 
 fn position((x, y): (f64, f64)) -> Position {

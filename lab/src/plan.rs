@@ -17,8 +17,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use gaussmesh_formats::Sensor;
-use gaussmesh_proto::NodeId;
 use gaussmesh_proto::wire::MAX_PEERS;
+use gaussmesh_proto::{FieldAlgorithm, NodeId};
 use gaussmesh_solver::{Algorithm, LinkRule, Position};
 
 pub use self::hosts::{Host, Hosts};
@@ -47,6 +47,7 @@ pub struct Plan<'a> {
     path: &'a Path,
     sensors: &'a [Sensor],
     options: Options,
+    algorithm: FieldAlgorithm,
     /// What each node's file, service and volume are called.
     labels: Vec<String>,
     model: Model,
@@ -63,7 +64,8 @@ impl<'a> Plan<'a> {
     /// Lays out the `sensors`, which were read from `path`.
     pub fn new(path: &'a Path, sensors: &'a [Sensor], options: Options) -> Result<Self, Error> {
         let labels = sensors.iter().map(|sensor| text::label(&sensor.name)).collect();
-        let mut plan = Self { path, sensors, options, labels, model: Model::default() };
+        let algorithm = options.algorithm.into();
+        let mut plan = Self { path, sensors, options, algorithm, labels, model: Model::default() };
         plan.limit(MAX_SENSORS, "a cluster")?;
         plan.check_names()?;
         let positions: Vec<Position> = sensors.iter().map(|sensor| sensor.position).collect();
@@ -72,6 +74,11 @@ impl<'a> Plan<'a> {
             plan.fault(node, cause)
         })?;
         Ok(plan)
+    }
+
+    /// Deploys this algorithm, in place of the one in its options.
+    pub fn with_algorithm(self, algorithm: FieldAlgorithm) -> Self {
+        Self { algorithm, ..self }
     }
 
     /// How many links there are, and how many components they make.
@@ -124,7 +131,7 @@ impl<'a> Plan<'a> {
 
     /// The settings that a coordinator distributes. Without one, each node's file has them.
     fn solver_settings(&self) -> Vec<Setting> {
-        let Options { algorithm, tolerance, .. } = self.options;
+        let (algorithm, tolerance) = (self.algorithm, self.options.tolerance);
         vec![("algorithm", algorithm.to_string().into()), ("tolerance", tolerance.into())]
     }
 

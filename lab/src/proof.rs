@@ -11,7 +11,7 @@ use crate::mesh::{Mesh, unexpected};
 
 /// The timeout of a check doubles from the first of these to the last, on the mesh's clock. Short
 /// checks let the wall clock be polled while a simulation runs, but each abandons the wave in
-/// progress, so they are used only under a deadline.
+/// progress, so they are used only under a deadline or a watcher.
 const FIRST_TIMEOUT: Duration = Duration::from_secs(2);
 const LAST_TIMEOUT: Duration = Duration::from_secs(512);
 
@@ -25,16 +25,31 @@ pub struct Proof {
 }
 
 /// Runs `mesh` until each of the `components`, given as indices into `ids`, has proven its error
-/// within the nodes' tolerance. Gives up at `deadline`, or after about 17 minutes of mesh time.
+/// within the nodes' tolerance. Gives up at `deadline`, or after 17 to 26 minutes of mesh time.
 pub fn prove(
     mesh: &mut dyn Mesh,
     ids: &[NodeId],
     components: &[Vec<usize>],
     deadline: Option<Instant>,
 ) -> Result<Proof, Error> {
+    prove_watched(mesh, ids, components, deadline, None)
+}
+
+/// Gets a look at the mesh between two checks.
+pub(crate) type Watcher<'a> = &'a mut dyn FnMut(&mut dyn Mesh) -> Result<(), Error>;
+
+/// As [`prove`], but a `watcher` is called now and then while the proof takes long.
+pub(crate) fn prove_watched(
+    mesh: &mut dyn Mesh,
+    ids: &[NodeId],
+    components: &[Vec<usize>],
+    deadline: Option<Instant>,
+    mut watcher: Option<Watcher<'_>>,
+) -> Result<Proof, Error> {
     let mut proof = Proof { estimates: vec![None; ids.len()], error_bound: 0.0 };
     let mut open: Vec<&[usize]> = components.iter().map(Vec::as_slice).collect();
-    let mut timeout = if deadline.is_some() { FIRST_TIMEOUT } else { LAST_TIMEOUT };
+    let is_polled = deadline.is_some() || watcher.is_some();
+    let mut timeout = if is_polled { FIRST_TIMEOUT } else { LAST_TIMEOUT };
     let (start, mut trouble) = (mesh.elapsed(), String::new());
     while !open.is_empty() {
         let left = deadline
@@ -63,6 +78,7 @@ pub fn prove(
         }
         timeout = (2 * timeout).min(LAST_TIMEOUT);
         if !open.is_empty() {
+            watcher.as_mut().map_or(Ok(()), |watcher| watcher(mesh))?;
             mesh.pass(Duration::from_millis(20));
         }
     }
@@ -89,7 +105,7 @@ fn collect(
     let is_whole = verdict.nodes == Some(nodes.len() as u32);
     let wave = match (verdict.state, verdict.wave) {
         (Outcome::Converged, Some(wave)) if is_whole => wave,
-        (Outcome::Unproven(State::Unanchored), _) => return Ok(is_whole),
+        (Outcome::Unproven(State::Unanchored), _) => return Ok(is_whole && !verdict.timed_out),
         (Outcome::Unproven(State::Diverged), _) => return no_answer(Failure::Diverged),
         (Outcome::Unproven(_), _) if !verdict.timed_out => return no_answer(Failure::Stalled),
         _ => return Ok(false),

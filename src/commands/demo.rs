@@ -5,13 +5,12 @@ use std::net::SocketAddr;
 use std::sync::mpsc;
 
 use clap::Args;
-use gaussmesh_coordinator::Config;
-use gaussmesh_coordinator::runtime::{Daemon, Options};
-use gaussmesh_lab::demo::{Demo, Measurement};
-use gaussmesh_lab::{Cluster, Departure, Mesh, Simulator};
+use gaussmesh_coordinator::runtime::{Daemon, DaemonSetup, Options};
+use gaussmesh_coordinator::{Config, Setup};
+use gaussmesh_lab::demo::{Comparison, Cost, Demo, Measurement};
+use gaussmesh_lab::{Cluster, Departure, Mesh, Simulator, WireTraffic};
 use gaussmesh_proto::wire::Settings;
-use gaussmesh_proto::{Address, Conditions, http};
-use gaussmesh_solver::Algorithm;
+use gaussmesh_proto::{Address, Conditions, FieldAlgorithm, http};
 
 use crate::exit::Exit;
 use crate::{daemon, launch, parse};
@@ -26,35 +25,36 @@ pub(crate) struct Flags {
     http: SocketAddr,
     #[arg(help = format!("One of {}", parse::algorithms()))]
     #[arg(long, value_name = "NAME", default_value_t)]
-    algorithm: Algorithm,
+    algorithm: FieldAlgorithm,
     /// Run the nodes in the simulator rather than as processes
     #[arg(long)]
     simulate: bool,
 }
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
-    let config = Config {
-        settings: Settings { algorithm: flags.algorithm, ..Settings::default() },
-        rule: Some(Demo::rule()),
-    };
+    let config = Config { settings: Settings::default(), rule: Some(Demo::rule()) };
+    let mut setup = Setup::from(config.clone());
+    setup.algorithm = Some(flags.algorithm);
     let mut out = io::stdout();
     let (mut mesh, coordinator, dashboard): (Box<dyn Mesh>, Address, _) = if flags.simulate {
         let mut simulator = Simulator::new(Conditions::default(), 0);
         let coordinator =
-            simulator.start_coordinator(&"coordinator".parse().map_err(Exit::Other)?, config);
+            simulator.start_coordinator_with(&"coordinator".parse().map_err(Exit::Other)?, setup);
         writeln!(out, "25 simulated nodes estimate a temperature field by {}.", flags.algorithm)?;
         (Box::new(simulator), coordinator, None)
     } else {
         let cluster = Cluster::new(launch::program()?, Conditions::default(), 0)?;
         let (listen, http) =
             (([127, 0, 0, 1], 0).into(), http::Options { listen: flags.http, token: None });
-        let (address, http) = spawn_coordinator(Options {
+        let mut options = DaemonSetup::from(Options {
             config,
             key: cluster.key().clone(),
             listen,
             http,
             state_dir: None,
-        })?;
+        });
+        options.setup = setup;
+        let (address, http) = spawn_coordinator(options)?;
         writeln!(
             out,
             "25 node processes, linked over QUIC, estimate a temperature field by {}.",
@@ -78,10 +78,11 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     writeln!(
         out,
         "\nCost is the solver updates of a step against a cold start of the same nodes. A change\n\
-         reaches all of a mesh this small; among 10,000 nodes a departure costs under 1%. A killed\n\
-         node's neighbours miss it one by one within 3 s, and each starts a repair. The error is\n\
-         against a direct solve, which no node sees."
+         reaches all of a mesh this small; among 10,000 nodes a departure costs min-sum under 1%.\n\
+         A killed node's neighbours miss it one by one within 3 s, and each starts a repair. The\n\
+         error is against a direct solve, which no node sees."
     )?;
+    print_comparison(&demo.compare()?)?;
 
     if let Some(address) = dashboard {
         writeln!(out, "\nThe mesh keeps running at http://{address}/ until you press Ctrl-C.")?;
@@ -100,12 +101,30 @@ fn print_step(name: &str, step: Measurement, cold: Measurement) -> io::Result<()
     )
 }
 
+fn print_comparison(Comparison { nodes, costs, server, .. }: &Comparison) -> io::Result<()> {
+    let mut out = io::stdout();
+    let cells = |wire: &WireTraffic| format!("{:>9}{:>10}", wire.packets, wire.bytes);
+    writeln!(out, "\nThe algorithms on these {nodes} nodes, with all that they put on the wire:")?;
+    writeln!(out, "\n{:<16}{:>19}{:>19}", "", "from the start", "new readings")?;
+    let units = format!("{:>9}{:>10}", "packets", "bytes");
+    writeln!(out, "{:<16}{units}{units}{:>10}", "algorithm", "error")?;
+    for Cost { algorithm, start, next, error, .. } in costs {
+        writeln!(out, "{:<16}{}{}{error:>10.1e}", algorithm.name(), cells(start), cells(next))?;
+    }
+    writeln!(out, "{:<16}{:>19}{}", "a server", "", cells(server))?;
+    writeln!(
+        out,
+        "\nThe simulator counts these, with headers and proofs but without QUIC's acknowledgements.\n\
+         A server takes 2(n - 1) packets, for each reading and each answer, if all nodes reach it."
+    )
+}
+
 /// Runs a coordinator on a thread of this process. Returns its QUIC and HTTP addresses.
-fn spawn_coordinator(options: Options) -> Result<(SocketAddr, SocketAddr), Exit> {
+fn spawn_coordinator(options: DaemonSetup) -> Result<(SocketAddr, SocketAddr), Exit> {
     let (report, started) = mpsc::channel();
     std::thread::spawn(move || {
         let outcome = daemon::block_on(async {
-            let daemon = Daemon::start(options).await?;
+            let daemon = Daemon::with_setup(options).await?;
             let _ = report.send(Ok((daemon.address(), daemon.http_address())));
             daemon.run(std::future::pending()).await;
             Ok(())

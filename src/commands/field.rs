@@ -1,19 +1,25 @@
 //! `gaussmesh field`.
 
-use std::io::{self, Write};
+mod labour;
+mod row;
+
+use std::io;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use gaussmesh_formats::{Cell, CsvWriter, Sensor, Step, read_readings, read_sensors};
 use gaussmesh_lab::field::{Field, Options};
-use gaussmesh_lab::{Error, Mesh, Proof};
-use gaussmesh_proto::{NodeId, Traffic};
+use gaussmesh_lab::{Error, Failure, Mesh, Proof};
+use gaussmesh_proto::{FieldAlgorithm, NodeId, Traffic};
 use gaussmesh_solver::{Algorithm, Loss};
+use indicatif::ProgressBar;
 use serde::Serialize;
 
+use self::labour::LabourWatch;
+use self::row::Row;
 use crate::exit::Exit;
-use crate::json::{Named, Status, Summary};
+use crate::json::{Named, Status, Summary, Warnings};
 use crate::logging::note;
 use crate::sensors::ModelFlags;
 use crate::{launch, parse};
@@ -38,6 +44,9 @@ pub(crate) struct Flags {
     /// Run the nodes in the simulator rather than as processes
     #[arg(long)]
     simulate: bool,
+    /// Add a column NAME_variance for each sensor to the CSV; JSON always has the variances
+    #[arg(long)]
+    variances: bool,
     /// Print one JSON object rather than CSV
     #[arg(long)]
     json: bool,
@@ -49,24 +58,31 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let steps = steps(flags, &sensors)?;
     let ModelFlags { sigma, algorithm, tolerance, .. } = flags.model;
     let (rule, loss) = (flags.model.rule()?, flags.huber.unwrap_or_default());
-    let options = Options { rule, sigma, loss, algorithm, tolerance, deadline };
-    let field = Field::new(&flags.sensors, &sensors, options)?;
-    let mesh = launch::mesh(flags.simulate, sensors.len())?;
-    flags.model.describe(sensors.len(), field.shape());
+    let options =
+        Options { rule, sigma, loss, algorithm: algorithm.nearest_scalar(), tolerance, deadline };
+    let field = Field::new(&flags.sensors, &sensors, options)?.with_algorithm(algorithm);
+    let headings = row::headings(&flags.sensors, &sensors, flags.variances && !flags.json)?;
+    let (mesh, mut warnings) = (launch::mesh(flags.simulate, sensors.len())?, Warnings::default());
+    flags.model.describe(sensors.len(), field.shape(), &mut warnings);
+    if flags.variances && matches!(algorithm, FieldAlgorithm::Scalar(it) if it != Algorithm::MinSum)
+    {
+        warnings.print(format!("{algorithm} gives no variances; use --algorithm junction-tree"));
+    }
 
     let ids = field.ids().to_vec();
     let mut replay = Replay {
         field,
         mesh,
+        wants_variances: flags.json || flags.variances,
+        labour: LabourWatch::new(algorithm, ids.len()),
+        warnings,
         traffic: Traffic::default(),
         solving: Duration::ZERO,
         worst_bound: 0.0,
     };
     let (mut rows, mut csv) = (Vec::new(), CsvWriter::new(io::stdout()));
     if !flags.json {
-        csv.row(
-            [Cell::Text("time")].into_iter().chain(ids.iter().map(|id| Cell::Text(id.as_str()))),
-        )?;
+        csv.row(headings.iter().map(|heading| Cell::Text(heading)))?;
     }
     let outcome = replay.run(&ids, &steps, |row| {
         if !flags.json {
@@ -79,7 +95,8 @@ pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let (Traffic { updates: messages, bytes, .. }, solve_seconds) =
         (replay.traffic, replay.solving.as_secs_f64());
     if let Some(status) = Status::of(&outcome).filter(|_| flags.json) {
-        let (processes, details) = (replay.mesh.processes(), Details { algorithm, steps: rows });
+        let processes = replay.mesh.processes();
+        let details = Details { algorithm, steps: rows, warnings: replay.warnings };
         Summary { status, processes, messages, bytes, solve_seconds, details }.print()?;
     }
     outcome?;
@@ -112,6 +129,9 @@ fn steps(flags: &Flags, sensors: &[Sensor]) -> Result<Vec<Step>, Exit> {
 struct Replay {
     field: Field,
     mesh: Box<dyn Mesh>,
+    wants_variances: bool,
+    labour: LabourWatch,
+    warnings: Warnings,
     traffic: Traffic,
     solving: Duration,
     worst_bound: f64,
@@ -128,18 +148,34 @@ impl Replay {
         self.field.start(&mut *self.mesh)?;
         let progress = launch::progress(steps.len());
         for step in steps {
-            let row = self.step(ids, step)?;
+            let row = self.step(ids, step, &progress)?;
             progress.suspend(|| emit(row))?;
             progress.inc(1);
         }
         Ok(())
     }
 
-    fn step<'a>(&mut self, ids: &'a [NodeId], step: &'a Step) -> Result<Row<'a>, Error> {
-        let start = Instant::now();
-        let proof = self.field.step(&mut *self.mesh, &step.values);
+    fn step<'a>(
+        &mut self,
+        ids: &'a [NodeId],
+        step: &'a Step,
+        bar: &ProgressBar,
+    ) -> Result<Row<'a>, Error> {
+        let (start, before, mesh) = (Instant::now(), self.traffic, &mut *self.mesh);
+        let is_watched = self.labour.is_active();
+        let mut advise = |traffic: Traffic, has_timed_out| {
+            if let Some(advice) = self.labour.advice((traffic - before).updates, has_timed_out) {
+                bar.suspend(|| self.warnings.print(advice));
+            }
+        };
+        let proof = if is_watched {
+            self.field.step_with_progress(mesh, &step.values, &mut |sent| advise(sent, false))
+        } else {
+            self.field.step(mesh, &step.values)
+        };
         self.solving += start.elapsed();
-        let before = std::mem::replace(&mut self.traffic, self.field.traffic(&mut *self.mesh)?);
+        self.traffic = self.field.traffic(mesh)?;
+        advise(self.traffic, matches!(proof, Err(Error::NoAnswer(Failure::TimedOut, _))));
         let Proof { estimates, error_bound } = proof.map_err(|error| match error {
             Error::NoAnswer(failure, reason) => {
                 Error::NoAnswer(failure, format!("at time {}: {reason}", step.time))
@@ -147,9 +183,11 @@ impl Replay {
             other => other,
         })?;
         self.worst_bound = self.worst_bound.max(error_bound);
+        let variances = if self.wants_variances { self.field.variances(mesh)? } else { Vec::new() };
         Ok(Row {
             time: &step.time,
             estimates: Named(ids, estimates),
+            variances: Named(ids, variances),
             error_bound,
             messages: (self.traffic - before).updates,
         })
@@ -158,22 +196,7 @@ impl Replay {
 
 #[derive(Serialize)]
 struct Details<'a> {
-    algorithm: Algorithm,
+    algorithm: FieldAlgorithm,
     steps: Vec<Row<'a>>,
-}
-
-#[derive(Serialize)]
-struct Row<'a> {
-    time: &'a str,
-    estimates: Named<'a, NodeId, Vec<Option<f64>>>,
-    error_bound: f64,
-    messages: u64,
-}
-
-impl Row<'_> {
-    fn write(&self, csv: &mut CsvWriter<impl Write>) -> io::Result<()> {
-        let estimates =
-            self.estimates.1.iter().map(|estimate| estimate.map_or(Cell::Empty, Cell::Number));
-        csv.row([Cell::Text(self.time)].into_iter().chain(estimates)).and_then(|()| csv.flush())
-    }
+    warnings: Warnings,
 }

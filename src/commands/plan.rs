@@ -7,6 +7,7 @@ use gaussmesh_formats::read_sensors;
 use gaussmesh_lab::plan::{self, Host, Hosts, Options, Plan};
 
 use crate::exit::Exit;
+use crate::json::Warnings;
 use crate::logging::note;
 use crate::sensors::ModelFlags;
 
@@ -38,7 +39,8 @@ pub(crate) fn run(flags: Flags) -> Result<(), Exit> {
     let ModelFlags { sigma, algorithm, tolerance, .. } = flags.model;
     let sensors = read_sensors(&flags.sensors)?;
     let rule = flags.model.rule()?;
-    let plan = Plan::new(&flags.sensors, &sensors, Options { rule, sigma, algorithm, tolerance })?;
+    let options = Options { rule, sigma, algorithm: algorithm.nearest_scalar(), tolerance };
+    let plan = Plan::new(&flags.sensors, &sensors, options)?.with_algorithm(algorithm);
     let hosts = flags.hosts.map(Hosts::Pattern).or(flags.host_table.map(Hosts::Table));
     let copy = "Copy each file to its machine, next to one cluster.key from `gaussmesh keygen`.";
     let (documents, next_step) = match (&flags.coordinator, &hosts) {
@@ -48,7 +50,7 @@ pub(crate) fn run(flags: Flags) -> Result<(), Exit> {
     };
     plan::write(&flags.out, &documents)?;
 
-    flags.model.describe(sensors.len(), plan.shape());
+    flags.model.describe(sensors.len(), plan.shape(), &mut Warnings::default());
     note(format!("Wrote the plan to {}. {next_step}", flags.out.display()));
     Ok(())
 }

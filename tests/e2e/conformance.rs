@@ -52,6 +52,16 @@ fn replay(steps: usize, args: &[&str]) -> Value {
             step["time"] == row[0] && error <= bound && bound <= 1e-6,
             "error {error:e} in {step}"
         );
+        if result["algorithm"] == "junction-tree" {
+            for (name, exact) in names.iter().zip(model.variances().unwrap()) {
+                let found = step["variances"].get(name).unwrap().as_f64();
+                let is_close = |(found, exact): (f64, f64)| (found / exact - 1.0).abs() <= 1e-6;
+                assert!(
+                    found.zip(exact).map_or(found == exact, is_close),
+                    "the variance of {name} is not {exact:?} in {step}"
+                );
+            }
+        }
     }
     result
 }
@@ -76,7 +86,7 @@ fn links(stations: &[Vec<String>]) -> Vec<(usize, usize, Link)> {
 #[test]
 #[ignore = "needs the public data, in the directory named by the variable SHARED_DATA"]
 fn a_day_in_beijing_on_36_processes() {
-    for algorithm in ["min-sum", "licd"] {
+    for algorithm in ["junction-tree", "min-sum", "licd"] {
         assert_eq!(replay(24, &["--algorithm", algorithm])["processes"], 36);
     }
 }
@@ -84,7 +94,7 @@ fn a_day_in_beijing_on_36_processes() {
 #[test]
 #[ignore = "needs the public data, in the directory named by the variable SHARED_DATA"]
 fn two_hundred_hours_in_beijing_in_the_simulator() {
-    for algorithm in ["min-sum", "licd"] {
+    for algorithm in ["junction-tree", "min-sum", "licd"] {
         let result = replay(200, &["--algorithm", algorithm, "--simulate"]);
         let is_empty =
             |step: &Value| step["estimates"].as_object().unwrap().values().all(Value::is_null);

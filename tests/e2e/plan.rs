@@ -126,7 +126,7 @@ pub(crate) fn await_release(port: u16) {
     });
 }
 
-fn run_on_loopback(is_coordinated: bool) {
+fn run_on_loopback(is_coordinated: bool, algorithm: &str) {
     let (site, sensors) = (Site::new(), awkward_sensors());
     let sockets: Vec<_> =
         (0..=sensors.len()).map(|_| UdpSocket::bind("127.0.0.1:0").unwrap()).collect();
@@ -136,8 +136,8 @@ fn run_on_loopback(is_coordinated: bool) {
         rows.map(|(at, s)| format!("{};{}\r\n", cell(&s.name), address(at))).collect();
     site.write("hosts.csv", format!("\u{feff}Sensor;Host\r\n{rows}"));
     let coordinator = format!("--coordinator={}", address(sensors.len()));
-    let args = ["--host-table=hosts.csv", &coordinator];
-    let model = plan(&site, &sensors, &args[..1 + usize::from(is_coordinated)]);
+    let args = ["--algorithm", algorithm, "--host-table=hosts.csv", &coordinator];
+    let model = plan(&site, &sensors, &args[..3 + usize::from(is_coordinated)]);
 
     let files = validate(&site);
     let caseless: BTreeSet<String> = files.iter().map(|(_, path, _)| path.to_lowercase()).collect();
@@ -153,16 +153,23 @@ fn run_on_loopback(is_coordinated: bool) {
     let daemons: Vec<Daemon> = files.iter().map(start).collect();
     let nodes = &daemons[usize::from(is_coordinated)..];
     eventually(|| is_optimal(&Vec::from_iter(nodes.iter().map(Daemon::status)), &sensors, &model));
+    assert!(nodes.iter().all(|node| node.status()["algorithm"] == algorithm));
 }
 
 #[test]
 fn planned_nodes_with_listed_peers_reach_the_optimum() {
-    run_on_loopback(false);
+    run_on_loopback(false, "min-sum");
 }
 
 #[test]
 fn planned_nodes_with_a_coordinator_reach_the_optimum() {
-    run_on_loopback(true);
+    run_on_loopback(true, "min-sum");
+}
+
+#[test]
+fn planned_nodes_run_the_junction_tree_with_and_without_a_coordinator() {
+    run_on_loopback(false, "junction-tree");
+    run_on_loopback(true, "junction-tree");
 }
 
 #[test]
