@@ -28,6 +28,15 @@ fn converge(site: &Site, flags: &[&str]) -> Value {
 
 #[test]
 fn processes_and_the_simulator_end_with_the_same_model() {
+    play_every_kind_of_event("min-sum");
+}
+
+#[test]
+fn they_do_on_the_junction_tree_too() {
+    play_every_kind_of_event("junction-tree");
+}
+
+fn play_every_kind_of_event(algorithm: &str) {
     let site = Site::new();
     let events = [
         "leave = 1\njoin = 2",
@@ -41,7 +50,7 @@ fn processes_and_the_simulator_end_with_the_same_model() {
     let scenario = "failure_timeout = '1s'\n[field]\ngenerate = 'geometric'\nnodes = 10\ndegree = 5\n\
                     [network]\nloss = 0.05\ndelay = '1ms'\n";
     let events = events.map(|event| format!("[[event]]\n{event}\n")).concat();
-    site.write("scenario.toml", scenario.to_owned() + &events);
+    site.write("scenario.toml", format!("algorithm = '{algorithm}'\n{scenario}{events}"));
     let model = || ["out/J.mtx", "out/h.mtx"].map(|name| std::fs::read(site.path(name)).unwrap());
 
     assert!(converge(&site, &[])["processes"].as_u64().unwrap() >= 14);

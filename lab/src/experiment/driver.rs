@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use gaussmesh_node::{Config, Peer, Request, Sample};
+use gaussmesh_node::{Config, Peer, Request, Sample, Setup};
 use gaussmesh_proto::{Address, NodeId, Traffic};
 use gaussmesh_solver::Link;
 
@@ -138,17 +138,18 @@ impl<'a> MeshDriver<'a> {
             let own = edges[edges.partition_point(|(later, ..)| *later < node)..].iter();
             let own = own.take_while(|(later, ..)| *later == node);
             let settings = self.scenario.settings;
-            let address = self.mesh.start(Config {
+            let mut setup = Setup::from(Config {
                 peers: own.map(|(_, earlier, link)| self.peer(*earlier, *link)).collect(),
                 reading: site.reading,
                 sigma: site.sigma,
-                algorithm: Some(settings.algorithm),
                 tolerance: Some(settings.tolerance),
                 failure_timeout: Some(settings.failure_timeout),
                 suspended: self.is_suspended,
                 lockstep: self.scenario.schedule == Schedule::Synchronous,
                 ..Config::new(site.id.clone())
-            })?;
+            });
+            setup.algorithm = Some(self.scenario.algorithm);
+            let address = self.mesh.start_with(setup)?;
             let host = Host {
                 id: site.id.clone(),
                 address,

@@ -71,6 +71,10 @@ pub struct Phase {
     pub control_messages: u64,
     /// The size of both kinds, without packet headers.
     pub bytes: u64,
+    /// Packets of every kind. Only the simulator counts them.
+    pub packets: Option<u64>,
+    /// Their size, with headers.
+    pub wire_bytes: Option<u64>,
     /// How many nodes sent an update.
     pub nodes_woken: usize,
     /// The largest distance from the direct solve at the end; infinite if an estimate is missing.

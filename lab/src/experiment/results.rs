@@ -35,6 +35,10 @@ pub struct Comparison {
     pub control_messages: Spread,
     /// The size of both kinds.
     pub bytes: Spread,
+    /// Packets of every kind, in the simulator.
+    pub packets: Option<Spread>,
+    /// Their size, with headers.
+    pub wire_bytes: Option<Spread>,
     /// The time to settle.
     pub seconds: Spread,
     /// Synchronous rounds, where they were counted.
@@ -107,11 +111,12 @@ impl Results {
 
     /// The comparisons for people: headings, of which those of numbers start with `>`, and rows.
     pub fn table(&self) -> (Vec<&'static str>, Vec<Vec<String>>) {
-        const HEADINGS: [&str; 9] = [
+        const HEADINGS: [&str; 10] = [
             "event",
             "variant",
             ">messages",
             ">control",
+            ">wire bytes",
             ">seconds",
             ">rounds",
             ">woken",
@@ -140,6 +145,8 @@ fn compare(group: &[(&Run, &Phase)]) -> Comparison {
         messages: spread(|phase| phase.messages as f64),
         control_messages: spread(|phase| phase.control_messages as f64),
         bytes: spread(|phase| phase.bytes as f64),
+        packets: first.packets.map(|_| spread(|phase| phase.packets.unwrap_or(0) as f64)),
+        wire_bytes: first.wire_bytes.map(|_| spread(|phase| phase.wire_bytes.unwrap_or(0) as f64)),
         seconds: spread(|phase| phase.seconds),
         rounds: first.rounds.map(|_| spread(|phase| phase.rounds.unwrap_or(0) as f64)),
         nodes_woken: spread(|phase| phase.nodes_woken as f64),
@@ -149,12 +156,13 @@ fn compare(group: &[(&Run, &Phase)]) -> Comparison {
 }
 
 /// A row of [`Results::table`]. Cells that do not apply are empty.
-fn cells(comparison: &Comparison) -> [String; 9] {
+fn cells(comparison: &Comparison) -> [String; 10] {
     [
         comparison.event.clone(),
         comparison.label.clone(),
         comparison.messages.show(0),
         comparison.control_messages.show(0),
+        comparison.wire_bytes.map(|bytes| bytes.show(0)).unwrap_or_default(),
         comparison.seconds.show(3),
         comparison.rounds.map(|rounds| rounds.show(0)).unwrap_or_default(),
         comparison.nodes_woken.show(0),

@@ -11,7 +11,7 @@ use super::record::{Phase, Point, Run, Snapshot, thin};
 use super::reference::Reference;
 use super::scenario::{Event, Restart, Scenario, ScenarioError, Schedule, When};
 use super::world::World;
-use crate::{Error, Failure, Mesh, prove};
+use crate::{Error, Failure, Mesh, WireTraffic, prove};
 
 /// The gap between samples is the time since the last change, divided by this.
 const RESOLUTION: u32 = 32;
@@ -57,6 +57,7 @@ pub(super) struct Runner<'a> {
     /// The phase under way, and the mesh's traffic at its start.
     phase: Phase,
     traffic_before: Traffic,
+    wire_before: WireTraffic,
     /// On the mesh's clock: the cold start, the phase's start, and its latest change.
     origin: Duration,
     began: Duration,
@@ -85,6 +86,7 @@ impl<'a> Runner<'a> {
             maps: Vec::new(),
             phase: Phase::default(),
             traffic_before: Traffic::default(),
+            wire_before: WireTraffic::default(),
             origin: Duration::ZERO,
             began: Duration::ZERO,
             changed: Duration::ZERO,
@@ -233,6 +235,8 @@ impl<'a> Runner<'a> {
         (phase.settled, phase.seconds) = (settled, (end - self.began).as_secs_f64());
         (phase.messages, phase.control_messages) = (traffic.updates, traffic.control);
         (phase.bytes, phase.max_error) = (traffic.bytes, max_error);
+        let wire = self.driver.mesh.wire_traffic().map(|wire| wire - self.wire_before);
+        (phase.packets, phase.wire_bytes) = wire.map(|wire| (wire.packets, wire.bytes)).unzip();
         phase.rounds = phase.rounds.map(|rounds| rounds + u64::from(has_sent));
         phase.trace.push(Point { time, traffic, max_error });
         (self.watcher)(Progress::Sampled { event: &phase.event, time, max_error });
@@ -248,6 +252,7 @@ impl<'a> Runner<'a> {
     fn begin_phase(&mut self, event_number: usize, event: &str) {
         (self.began, self.changed) = (self.now(), self.now());
         self.traffic_before = self.driver.traffic;
+        self.wire_before = self.driver.mesh.wire_traffic().unwrap_or_default();
         self.driver.woken.fill(false);
         self.phase = Phase {
             event: event.to_owned(),

@@ -10,8 +10,8 @@ mod sweep;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use gaussmesh_proto::FieldAlgorithm;
 use gaussmesh_proto::wire::Settings;
-use gaussmesh_solver::Algorithm;
 
 use self::document::Item;
 pub(super) use self::document::ScenarioError;
@@ -71,6 +71,8 @@ pub(super) enum Restart {
 #[derive(Debug)]
 pub(super) struct Scenario {
     pub(super) path: PathBuf,
+    pub(super) algorithm: FieldAlgorithm,
+    /// All but its algorithm, which cannot name the junction tree.
     pub(super) settings: Settings,
     pub(super) schedule: Schedule,
     pub(super) restart: Restart,
@@ -102,6 +104,7 @@ impl Scenario {
         }
         let scenario = Self {
             path: path.to_owned(),
+            algorithm: top.get("algorithm", |item| item.text()?.parse())?.unwrap_or_default(),
             settings: settings(&top, defaults)?,
             schedule: top
                 .get("schedule", |item| item.choice(SCHEDULES))?
@@ -143,12 +146,10 @@ fn settings(top: &Section<'_>, default: Settings) -> Result<Settings, ScenarioEr
         Ok(settings.checked().map_err(|error| error.to_string())?.failure_timeout)
     };
     Ok(Settings {
-        algorithm: top
-            .get("algorithm", |item| item.text()?.parse::<Algorithm>())?
-            .unwrap_or(default.algorithm),
         tolerance: top.get("tolerance", Item::positive)?.unwrap_or(default.tolerance),
         failure_timeout: top
             .get("failure_timeout", failure_timeout)?
             .unwrap_or(default.failure_timeout),
+        ..default
     })
 }

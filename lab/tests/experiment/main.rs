@@ -2,6 +2,7 @@
 
 mod events;
 mod fields;
+mod junction_tree;
 mod outputs;
 mod refusals;
 

@@ -20,6 +20,8 @@ struct Summary<'a> {
     bytes: u64,
     solve_seconds: f64,
     notes: &'a [String],
+    /// The notes again, under the name that every JSON result has for them.
+    warnings: &'a [String],
     /// Of the first run.
     phases: &'a [Phase],
     comparisons: Vec<Comparison>,
@@ -37,6 +39,7 @@ pub(super) fn write(results: &Results, out: &mut dyn Write) -> io::Result<()> {
         bytes: phases().map(|phase| phase.bytes).sum(),
         solve_seconds: phases().map(|phase| phase.seconds).sum(),
         notes: &results.notes,
+        warnings: &results.notes,
         phases: &results.runs[0].phases,
         comparisons: results.comparisons(),
         runs: &results.runs,

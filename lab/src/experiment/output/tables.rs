@@ -12,7 +12,7 @@ use crate::experiment::{Phase, Results};
 /// A row for each phase of each run.
 pub(super) fn phases(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let headings = "start_seconds seconds rounds messages control_messages bytes nodes_woken \
-                    max_error error_bound settled nodes links";
+                    max_error error_bound settled nodes links packets wire_bytes";
     by_phase(results, out, headings, |phase| {
         vec![vec![
             Number(phase.start_seconds),
@@ -27,6 +27,8 @@ pub(super) fn phases(results: &Results, out: &mut dyn Write) -> io::Result<()> {
             Text(if phase.settled { "true" } else { "false" }),
             Count(phase.nodes as u64),
             Count(phase.links as u64),
+            phase.packets.map_or(Empty, Count),
+            phase.wire_bytes.map_or(Empty, Count),
         ]]
     })
 }
