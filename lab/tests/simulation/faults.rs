@@ -3,16 +3,16 @@
 //! `SEEDS=0..10000 cargo test --test simulation faults` runs others than the default few hundred.
 
 use gaussmesh_lab::{Departure, Mesh, Model, Simulator};
-use gaussmesh_node::{Config, Peer, Request};
-use gaussmesh_proto::NodeId;
+use gaussmesh_node::{Config, Peer, Request, Setup};
 use gaussmesh_proto::wire::Settings;
+use gaussmesh_proto::{FieldAlgorithm, NodeId};
 use gaussmesh_solver::{Algorithm, Link, LinkRule, Position, Reading};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use crate::schedule::{self, conditions, play};
-use crate::world::{demand_proof, millis, name, rule, settle};
+use crate::world::{demand_proof, demand_variances, millis, name, rule, settle};
 
 /// Schedules that have found a fault.
 const ONCE_FAILED: [u64; 5] = [311, 744, 2624, 3253, 4302];
@@ -24,13 +24,23 @@ fn every_schedule_of_faults_heals_to_the_optimum() {
 
 #[test]
 fn under_pdmm_they_heal_on_stiff_fields_too() {
-    play(0..40, |seed| Schedule { algorithm: Algorithm::Pdmm, ..Schedule::new(seed, 300.0) }.run());
+    play(0..40, |seed| {
+        Schedule { algorithm: Algorithm::Pdmm.into(), ..Schedule::new(seed, 300.0) }.run()
+    });
+}
+
+#[test]
+fn on_the_junction_tree_they_heal_to_exact_means_and_variances() {
+    play(0..200, |seed| {
+        let coupling = if seed % 4 == 3 { 1e4 } else { 1.0 };
+        Schedule { algorithm: FieldAlgorithm::JunctionTree, ..Schedule::new(seed, coupling) }.run()
+    });
 }
 
 #[test]
 fn schedules_that_once_failed_heal_under_every_algorithm() {
-    for (seed, algorithm) in ONCE_FAILED.iter().flat_map(|seed| Algorithm::ALL.map(|a| (*seed, a)))
-    {
+    let under_each = |seed| FieldAlgorithm::all().map(move |algorithm| (seed, algorithm));
+    for (seed, algorithm) in ONCE_FAILED.into_iter().flat_map(under_each) {
         println!("seed {seed}, {algorithm}");
         Schedule { algorithm, ..Schedule::new(seed, 1.0) }.run();
     }
@@ -57,7 +67,7 @@ struct Sensor {
 struct Schedule {
     rng: Pcg64Mcg,
     mesh: Simulator,
-    algorithm: Algorithm,
+    algorithm: FieldAlgorithm,
     sensors: Vec<Sensor>,
     /// The coordinator's rule; without one, the listed links and whether both ends list each.
     rule: Option<LinkRule>,
@@ -100,7 +110,7 @@ impl Schedule {
                 });
             }
         }
-        let algorithm = *Algorithm::ALL.choose(&mut rng).unwrap();
+        let algorithm = (*Algorithm::ALL.choose(&mut rng).unwrap()).into();
         Self { rng, mesh, algorithm, sensors, rule, listed, coordinator: name("coordinator") }
     }
 
@@ -159,8 +169,8 @@ impl Schedule {
             }
             // Twins find out only through someone whom both reach, and a coordinator is sure to be.
             11 if self.rule.is_some() => {
-                let (twin, config) = (name(format!("twin of {node}")), self.config(node));
-                self.mesh.start_on(&twin, config).unwrap();
+                let (twin, setup) = (name(format!("twin of {node}")), self.setup(node));
+                self.mesh.start_on_with(&twin, setup).unwrap();
                 self.sensors[node].twin = Some(twin);
             }
             _ => {
@@ -178,7 +188,7 @@ impl Schedule {
         (0..self.sensors.len()).for_each(|node| self.set_frozen(node, false));
         // Listing a peer anew stands in for a host name that resolves to its new address.
         for node in self.running() {
-            let (host, peers) = (self.sensors[node].host.clone(), self.config(node).peers);
+            let (host, peers) = (self.sensors[node].host.clone(), self.setup(node).config.peers);
             self.mesh
                 .order(peers.into_iter().map(|peer| (host.clone(), Request::List(peer))).collect())
                 .unwrap();
@@ -227,6 +237,30 @@ impl Schedule {
         let unprompted = model.max_error(&settle(&mut self.mesh, &hosts, &model)).unwrap();
         assert!(unprompted <= 1e-6, "settled {unprompted:e} away");
         demand_proof(&mut self.mesh, &hosts, &model, 1e-6);
+        if self.algorithm == FieldAlgorithm::JunctionTree {
+            demand_variances(&mut self.mesh, &hosts, &model);
+            self.demand_proof_during_a_sweep(&running, &hosts, model);
+        }
+    }
+
+    /// Changes some readings of the `running` nodes, and asks for a proof before they have spread.
+    fn demand_proof_during_a_sweep(
+        &mut self,
+        running: &[usize],
+        hosts: &[NodeId],
+        mut model: Model,
+    ) {
+        for (row, (node, host)) in running.iter().zip(hosts).enumerate() {
+            if self.rng.random() {
+                let value = reading(&mut self.rng);
+                self.sensors[*node].current.reading = value;
+                model.readings[row] = value.map(|value| Reading { value, sigma: 1.0 });
+                let change = Request::SetReading { value, sigma: None };
+                self.mesh.order(vec![(host.clone(), change)]).unwrap();
+                self.mesh.pass(millis(self.rng.random_range(0..10)));
+            }
+        }
+        demand_proof(&mut self.mesh, hosts, &model, 1e-6);
     }
 
     fn running(&self) -> Vec<usize> {
@@ -235,7 +269,7 @@ impl Schedule {
             .collect()
     }
 
-    fn config(&mut self, node: usize) -> Config {
+    fn setup(&mut self, node: usize) -> Setup {
         let peers = self.listed.iter().filter_map(|&(i, j, link, is_mutual)| {
             let (other, link) = if i == node {
                 (j, link)
@@ -249,19 +283,20 @@ impl Schedule {
             })
         });
         let Sensor { id, configured, .. } = &self.sensors[node];
-        Config {
+        let mut setup = Setup::from(Config {
             peers: peers.collect(),
             coordinator: self.rule.map(|_| self.mesh.address(&self.coordinator)),
-            algorithm: self.rule.is_none().then_some(self.algorithm),
             position: Some(configured.position),
             reading: configured.reading,
             ..Config::new(id.clone())
-        }
+        });
+        setup.algorithm = self.rule.is_none().then_some(self.algorithm);
+        setup
     }
 
     fn start(&mut self, node: usize) {
-        let config = self.config(node);
-        self.mesh.start_on(&self.sensors[node].host, config).unwrap();
+        let setup = self.setup(node);
+        self.mesh.start_on_with(&self.sensors[node].host, setup).unwrap();
     }
 
     fn restart(&mut self, node: usize) {
@@ -278,11 +313,11 @@ impl Schedule {
 
     fn start_coordinator(&mut self) {
         if self.rule.is_some() && !self.mesh.is_running(&self.coordinator) {
-            let settings = Settings { algorithm: self.algorithm, ..Settings::default() };
-            self.mesh.start_coordinator(
-                &self.coordinator,
-                gaussmesh_coordinator::Config { settings, rule: self.rule },
-            );
+            let config =
+                gaussmesh_coordinator::Config { settings: Settings::default(), rule: self.rule };
+            let mut setup = gaussmesh_coordinator::Setup::from(config);
+            setup.algorithm = Some(self.algorithm);
+            self.mesh.start_coordinator_with(&self.coordinator, setup);
         }
     }
 

@@ -93,6 +93,18 @@ pub(crate) fn demand_proof(mesh: &mut Simulator, ids: &[NodeId], model: &Model, 
     );
 }
 
+/// Holds the nodes' variances against a direct solve.
+pub(crate) fn demand_variances(mesh: &mut Simulator, ids: &[NodeId], model: &Model) {
+    for (id, exact) in ids.iter().zip(model.variances().unwrap()) {
+        let found = status(mesh, id).variance;
+        let is_close = |(found, exact): (f64, f64)| (found / exact - 1.0).abs() <= 1e-6;
+        assert!(
+            found.zip(exact).map_or(found == exact, is_close),
+            "node {id} has the variance {found:?}, not {exact:?}"
+        );
+    }
+}
+
 /// Nodes named by their number, each listing the earlier ends of its links.
 pub(crate) struct World {
     pub(crate) mesh: Simulator,
