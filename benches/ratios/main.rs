@@ -7,6 +7,7 @@ mod bare;
 mod baseline;
 mod field;
 mod lattice;
+mod namespace;
 mod peers;
 mod process;
 mod rows;

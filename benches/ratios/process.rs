@@ -52,6 +52,20 @@ impl Process {
         let (_, rest) = status.split_once("VmHWM:").ok_or("the process has ended")?;
         Ok(first_number(rest)? / 1024.0)
     }
+
+    /// Waits until it has ended well, and returns the last [`Self::peak_mebibytes`] before that.
+    pub(crate) fn peak_mebibytes_at_end(mut self) -> Outcome<f64> {
+        let mut peak = self.peak_mebibytes()?;
+        loop {
+            if let Some(status) = self.child.try_wait()? {
+                let last = || self.log.0.iter().last().map(|(_, line)| line).unwrap_or_default();
+                ensure(status.success(), || format!("a child ended with {status}: {}", last()))?;
+                return Ok(peak);
+            }
+            peak = self.peak_mebibytes().unwrap_or(peak);
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
 }
 
 impl Drop for Process {

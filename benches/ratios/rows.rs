@@ -1,10 +1,12 @@
 //! The rows of the table, a file for each.
 
+mod beijing;
 mod chain;
 mod coordinator;
 mod graph_change;
 mod grid;
 mod idle;
+mod large_tree;
 mod ring;
 mod scaling;
 mod stiff_field;
@@ -34,5 +36,8 @@ pub(crate) const ROWS: &[Row] = &[
 ];
 
 /// The rows that release 1 cannot run.
-pub(crate) const LATER_ROWS: &[Row] =
-    &[Row { name: "graph-change", measure: graph_change::measure }];
+pub(crate) const LATER_ROWS: &[Row] = &[
+    Row { name: "graph-change", measure: graph_change::measure },
+    Row { name: "beijing", measure: beijing::measure },
+    Row { name: "large-tree", measure: large_tree::measure },
+];
