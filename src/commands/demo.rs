@@ -33,7 +33,7 @@ pub(crate) struct Flags {
 
 pub(crate) fn run(flags: &Flags) -> Result<(), Exit> {
     let config = Config { settings: Settings::default(), rule: Some(Demo::rule()) };
-    let mut setup = Setup::from(config.clone());
+    let mut setup = Setup::from(config);
     setup.algorithm = Some(flags.algorithm);
     let mut out = io::stdout();
     let (mut mesh, coordinator, dashboard): (Box<dyn Mesh>, Address, _) = if flags.simulate {
