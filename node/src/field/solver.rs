@@ -19,6 +19,8 @@ pub(super) enum Solver {
     Tree(Box<TreeEngine>),
 }
 
+const _: () = assert!(size_of::<Solver>() == size_of::<Engine>());
+
 /// Evaluates an expression on the engine, whichever it is.
 macro_rules! either {
     ($solver:expr, $engine:ident => $expression:expr) => {
