@@ -229,10 +229,7 @@ impl Daemon {
                 self.node.ask(self.transport.now(), self.askers.ticket(reply), request);
             }
             (Call::Describe(reply), _) => {
-                let node = &self.node;
-                let (status, algorithm) = (node.status(self.transport.now()), node.algorithm());
-                let advice = node.advice().map(str::to_owned);
-                drop(reply.send(Description { status, algorithm, advice }));
+                drop(reply.send(Description::of(&self.node, self.transport.now())));
             }
             (Call::EditLink(peer, edit, reply), _) => {
                 drop(reply.send(self.node.edit_link(self.transport.now(), peer, edit)));

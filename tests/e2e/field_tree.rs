@@ -71,6 +71,12 @@ fn a_loop_gets_exact_variances_and_every_view_names_the_algorithm() {
     }
     // The precision matrix is 4 I less a matrix of ones. Min-sum gives 1 / √5.
     nodes.iter().for_each(|node| await_number(node, "variance", 0.5));
+    eventually(|| {
+        let trees = nodes.each_ref().map(|node| node.status()["tree"].clone());
+        let children = trees.iter().map(|tree| tree["children"].as_array().unwrap().len());
+        let roots = trees.iter().filter(|tree| tree["parent"].is_null());
+        require((roots.count(), children.sum()) == (1, 2usize), trees)
+    });
 }
 
 #[test]

@@ -11,6 +11,7 @@ use gaussmesh_solver::limits;
 use super::api::{Absent, Answer, Estimate, Request, Sample, Status};
 use super::{Node, terms};
 use crate::checks;
+use crate::graph::TreeStatus;
 use crate::remote::{Remote, incarnation};
 
 impl Node {
@@ -111,6 +112,11 @@ impl Node {
     /// What is wrong and what to do, if the junction tree cannot solve the field.
     pub(crate) fn advice(&self) -> Option<&str> {
         self.solver.tree()?.advice()
+    }
+
+    /// Its place in the junction tree, if it runs that.
+    pub(crate) fn tree_status(&self) -> Option<TreeStatus> {
+        self.solver.tree()?.tree_status()
     }
 
     /// The node in full, as of the last poll.

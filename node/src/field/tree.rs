@@ -20,7 +20,7 @@ use super::api::Answer;
 use super::config::Config;
 use super::terms::{self, VARIABLE};
 use crate::checks::Pending;
-use crate::graph::{self, Finished, Task};
+use crate::graph::{self, Finished, Task, TreeStatus};
 
 /// The name of the reading's factor.
 const READING: &str = "reading";
@@ -264,6 +264,10 @@ impl TreeEngine {
     /// What is wrong and what to do, if the engine cannot solve the field.
     pub(super) fn advice(&self) -> Option<&str> {
         self.advice.as_deref()
+    }
+
+    pub(super) fn tree_status(&self) -> Option<TreeStatus> {
+        self.graph().tree_status()
     }
 
     /// The change of the estimate in the last solve, while there is more to do.

@@ -1,18 +1,31 @@
 //! A field node's status as `GET /v1/status` gives it.
 
 use gaussmesh_proto::wire::State;
-use gaussmesh_proto::{FieldAlgorithm, NodeId};
+use gaussmesh_proto::{FieldAlgorithm, NodeId, Time};
 use gaussmesh_solver::Position;
 use serde::{Serialize, Serializer};
 
-use crate::field::{Absent, NeighbourStatus, Status};
+use crate::field::{Absent, NeighbourStatus, Node, Status};
+use crate::graph::TreeStatus;
 
 /// A [`Status`], and what that cannot say.
 pub(super) struct Description {
     pub(super) status: Status,
     pub(super) algorithm: FieldAlgorithm,
     /// What is wrong and what to do, if the junction tree cannot solve the field.
-    pub(super) advice: Option<String>,
+    advice: Option<String>,
+    tree: Option<TreeStatus>,
+}
+
+impl Description {
+    pub(super) fn of(node: &Node, now: Time) -> Self {
+        Self {
+            status: node.status(now),
+            algorithm: node.algorithm(),
+            advice: node.advice().map(str::to_owned),
+            tree: node.tree_status(),
+        }
+    }
 }
 
 /// The keys of a [`Status`] in their order, with any algorithm.
@@ -39,6 +52,8 @@ struct Body<'a> {
     incarnation: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     advice: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tree: Option<&'a TreeStatus>,
 }
 
 impl Serialize for Description {
@@ -65,6 +80,7 @@ impl Serialize for Description {
             coordinator_connected: status.coordinator_connected,
             incarnation: status.incarnation,
             advice: self.advice.as_deref(),
+            tree: self.tree.as_ref(),
         };
         body.serialize(serializer)
     }
@@ -72,19 +88,18 @@ impl Serialize for Description {
 
 #[cfg(test)]
 mod tests {
-    use gaussmesh_proto::{Machine, Time};
+    use gaussmesh_proto::Machine;
     use serde_json::to_string;
 
     use super::*;
-    use crate::{Config, Node};
+    use crate::Config;
 
     #[test]
     fn under_a_scalar_algorithm_it_is_the_status_itself() {
         let config = Config { reading: Some(3.0), sigma: 0.5, ..Config::new("a".parse().unwrap()) };
         let mut node = Node::new(Time::ZERO, config, None, 1);
         node.poll(Time::ZERO);
-        let (status, algorithm) = (node.status(Time::ZERO), node.algorithm());
-        let description = Description { status, algorithm, advice: None };
+        let description = Description::of(&node, Time::ZERO);
         assert_eq!(to_string(&description).unwrap(), to_string(&description.status).unwrap());
     }
 }
