@@ -164,8 +164,10 @@ impl TreeEngine {
     pub(super) fn on_claim_sent(&mut self, conn: ConnId) {
         let Some(at) = self.index_of(conn) else { return };
         let neighbour = &mut self.neighbours[at];
-        neighbour.unanswered =
-            neighbour.unanswered.saturating_add(neighbour.factor.is_none().into());
+        if neighbour.factor.is_none() {
+            neighbour.unanswered = neighbour.unanswered.saturating_add(1);
+            self.graph_mut().note_change_elsewhere();
+        }
     }
 
     /// Returns whether this end must answer the claim.

@@ -85,6 +85,7 @@ trait Method: Send {
     }
     fn on_restructured(&mut self, now: Time, old: &Structure);
     fn note_losses(&mut self, _now: Time, _loss: &dyn Fn(ConnId) -> Option<f32>) {}
+    fn note_change_elsewhere(&mut self) {}
     fn set_suspended(&mut self, _is_suspended: bool) {}
     fn poll(&mut self, now: Time, out: &mut Outbox, answers: &mut Vec<(u64, Answer)>) -> Time;
 
@@ -175,6 +176,12 @@ impl Engine {
     pub(crate) fn note_model_changed(&mut self) {
         self.0.core_mut().version += 1;
         self.0.on_model_changed();
+    }
+
+    /// On a field's junction tree: this node has had a neighbour change a term, and expects that
+    /// link until it has. A proof that began before then may have missed the change.
+    pub(crate) fn note_change_elsewhere(&mut self) {
+        self.0.note_change_elsewhere();
     }
 
     /// Takes the share of round trips that each link loses, where that is known.

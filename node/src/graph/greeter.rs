@@ -82,10 +82,14 @@ impl Greeter for GraphGreeter<'_> {
                 GraphFrame::Register(_) => Err(remote::not_a_coordinator(here)),
                 _ => Err(breach(remote::NO_HELLO)),
             },
-            Payload::Frame(Frame::Hello(_)) => Err(Farewell::Refused(format!(
-                "{here} is a graph node, and links to no node of a field"
-            ))),
-            Payload::Frame(Frame::Register(_)) => Err(remote::not_a_coordinator(here)),
+            Payload::Frame(Frame::Hello(_)) | Payload::Extension(Extension::TreeHello(_)) => {
+                Err(Farewell::Refused(format!(
+                    "{here} is a graph node, and links to no node of a field"
+                )))
+            }
+            Payload::Frame(Frame::Register(_)) | Payload::Extension(Extension::TreeRegister(_)) => {
+                Err(remote::not_a_coordinator(here))
+            }
             _ => Err(breach(remote::NO_HELLO)),
         }
     }

@@ -149,7 +149,8 @@ impl JunctionTree {
                 self.beat.note_change(now, Duration::from_millis(up.age_ms.into()) + latency / 2);
                 self.children.on_up(conn, up, latency)?;
             }
-            TreeFrame::Refine if is_child && !self.proofs.is_in_round() => {
+            // A child that has yet to get the round in progress is served by that.
+            TreeFrame::Refine if is_child && !self.awaits_in_round(conn) => {
                 self.refinement.on_asked()
             }
             TreeFrame::Request { serial, tolerance } if is_child => {
@@ -301,6 +302,10 @@ impl Method for JunctionTree {
         }
     }
 
+    fn note_change_elsewhere(&mut self) {
+        self.proofs.distrust_next();
+    }
+
     fn set_suspended(&mut self, is_suspended: bool) {
         self.is_suspended = is_suspended;
         if is_suspended {
@@ -325,7 +330,7 @@ impl Method for JunctionTree {
             match computed.0 {
                 Stage::Eliminated(eliminated) => self.on_eliminated(eliminated, out),
                 Stage::Substituted(result) => self.on_substituted(now, result, out),
-                Stage::Assessed(result) => self.on_assessed(now, result, out),
+                Stage::Assessed(result) => self.on_assessed(result, out),
             }
         };
         if !self.checks.is_idle() {

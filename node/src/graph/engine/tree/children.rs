@@ -85,9 +85,10 @@ impl Children {
         self.0.iter().all(|child| !child.is_stale)
     }
 
-    /// Whether each child has answered the round with this `tag`.
-    pub(super) fn have_answered(&self, tag: u32) -> bool {
-        self.0.iter().all(|child| child.up.as_ref().is_some_and(|up| up.round == Some(tag)))
+    /// The children that have not answered the round with this `tag`.
+    pub(super) fn awaited_in(&self, tag: u32) -> impl Iterator<Item = ConnId> {
+        let is_awaited = move |it: &&Child| it.up.as_ref().is_none_or(|up| up.round != Some(tag));
+        self.0.iter().filter(is_awaited).map(|child| child.conn)
     }
 
     /// How long a change may take to come up from the furthest leaf.

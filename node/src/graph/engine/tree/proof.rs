@@ -33,6 +33,9 @@ pub(super) struct Proofs {
     share: Option<Share>,
     /// The terms of the proof that this node last took part in.
     pinned: Option<(WaveId, Local)>,
+    /// Whether that proof may have missed a link or a neighbour's change, and whether the next may.
+    expects_links: bool,
+    is_distrustful: bool,
     frozen: VecDeque<(WaveId, Time, Arc<BTreeMap<String, Estimate>>)>,
     /// At the root: the proof in progress, and how its last round has ended.
     session: Option<Session>,
@@ -55,7 +58,18 @@ struct Share {
 }
 
 impl Proofs {
-    pub(super) fn is_in_round(&self) -> bool {
+    pub(super) fn distrust_next(&mut self) {
+        self.is_distrustful = true;
+    }
+
+    /// The latest estimates stay, since their verdict may be long in coming over a bad link.
+    fn forget_old(&mut self, now: Time) {
+        let old = self.frozen.iter().take_while(|(_, until, _)| now >= *until).count();
+        self.pinned.take_if(|_| old == self.frozen.len() && self.share.is_none());
+        self.frozen.drain(..old.min(self.frozen.len().saturating_sub(1)));
+    }
+
+    fn is_in_round(&self) -> bool {
         self.share.is_some()
     }
 
@@ -73,14 +87,21 @@ impl JunctionTree {
     /// Joins a round, or says that it cannot.
     pub(super) fn on_collect(&mut self, now: Time, round: Round, out: &mut Outbox) {
         let was_quiet = self.is_idle();
-        self.refinement.on_round(now, round.pause());
         let findings = BTreeMap::new();
         self.proofs.share =
             Some(Share { round, has_ascended: false, was_quiet, descended: None, findings });
         self.proofs.pinned.take_if(|(wave, _)| *wave != round.wave);
         let has_terms = round.kind == RoundKind::First || self.proofs.pinned.is_some();
         if !(has_terms && self.spanning.is_complete() && self.children.are_current()) {
+            self.refinement.tell_again();
             return self.cancel_round(SweepFailure::Changed, out);
+        }
+        self.refinement.on_round(now, round.pause());
+        if round.kind == RoundKind::First {
+            let Proofs { expects_links, is_distrustful, .. } = &mut self.proofs;
+            let is_expecting = now < self.core.given.expecting_until;
+            *expects_links = is_expecting || *is_distrustful;
+            *is_distrustful &= is_expecting;
         }
         self.children.conns().for_each(|child| out.send(child, TreeFrame::Collect(round)));
     }
@@ -90,12 +111,19 @@ impl JunctionTree {
         self.proofs.share.as_ref().map(|share| share.round).filter(|round| Some(round.tag) == tag)
     }
 
+    /// Whether a round is in progress that this `child` has not answered.
+    pub(super) fn awaits_in_round(&self, child: ConnId) -> bool {
+        let mut awaited =
+            self.proofs.share.iter().flat_map(|it| self.children.awaited_in(it.round.tag));
+        awaited.any(|other| other == child)
+    }
+
     /// Whether the way up of a round is due. `None` if no proof keeps other sweeps waiting.
     pub(super) fn is_round_due(&self) -> Option<bool> {
         let Some(share) = &self.proofs.share else {
             return self.proofs.session.is_some().then_some(false);
         };
-        Some(!share.has_ascended && self.children.have_answered(share.round.tag))
+        Some(!share.has_ascended && self.children.awaited_in(share.round.tag).next().is_none())
     }
 
     /// Notes that the way up starts. Gives its round, if any, and the terms that this must keep.
@@ -152,15 +180,12 @@ impl JunctionTree {
     pub(super) fn abandon_proof(&mut self) {
         (self.proofs.share, self.proofs.session, self.proofs.ended) = (None, None, None);
         self.requests.withdraw();
-        self.refinement.on_new_parent();
+        self.refinement.tell_again();
     }
 
     /// Moves requests, rounds and the root's proof on. Returns when to be called next.
     pub(super) fn prove(&mut self, now: Time, out: &mut Outbox) -> Time {
-        self.proofs.frozen.retain(|(_, until, _)| now < *until);
-        self.proofs
-            .pinned
-            .take_if(|_| self.proofs.frozen.is_empty() && self.proofs.share.is_none());
+        self.proofs.forget_old(now);
         self.assess();
         if let Some(outcome) = self.proofs.ended.take() {
             self.go_on(now, outcome, out);
@@ -209,12 +234,7 @@ impl JunctionTree {
         Time::NEVER
     }
 
-    pub(super) fn on_assessed(
-        &mut self,
-        now: Time,
-        result: Result<Assessment, SweepError>,
-        out: &mut Outbox,
-    ) {
+    pub(super) fn on_assessed(&mut self, result: Result<Assessment, SweepError>, out: &mut Outbox) {
         let Some(Share { descended: Some((solution, is_settled)), findings, .. }) =
             &self.proofs.share
         else {
@@ -224,7 +244,7 @@ impl JunctionTree {
             Ok(assessment) => {
                 let waiting = solution.structure().waiting.len() as u64;
                 let mut own = SweepFindings::of_one_node(assessment, waiting, *is_settled);
-                own.expects_links = now < self.core.given.expecting_until;
+                own.expects_links = self.proofs.expects_links;
                 Ok(findings.values().fold(own, SweepFindings::with_counts_of))
             }
             Err(error) => Err(failure(error, &self.core.given.id)),

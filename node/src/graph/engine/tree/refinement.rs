@@ -42,7 +42,8 @@ impl Refinement {
         self.own = self.own.map(|_| now + 2 * pause + MARGIN);
     }
 
-    pub(super) fn on_new_parent(&mut self) {
+    /// The parent is another, or may have dropped the wish.
+    pub(super) fn tell_again(&mut self) {
         self.is_told = false;
     }
 
