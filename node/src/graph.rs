@@ -217,6 +217,9 @@ impl Node {
         };
         remote::log_lost_link(&id, &reason);
         self.engine.down(now, conn, self.peers.outbox());
+        if reason.has_left() {
+            self.locator.on_left(now, id, &mut self.peers);
+        }
     }
 
     fn on_payload(&mut self, now: Time, conn: ConnId, payload: Payload) {

@@ -19,7 +19,10 @@ fn every_schedule_of_faults_and_changes_heals_to_the_optimum() {
 
 #[test]
 fn every_schedule_heals_to_the_optimum_on_a_junction_tree() {
-    play(0..200, |seed| Schedule::new(seed, &[Algorithm::JunctionTree], 17).run());
+    let run = |seed| Schedule::new(seed, &[Algorithm::JunctionTree], 17).run();
+    // A node's new address overtakes its last process's farewell.
+    run(6184);
+    play(0..200, run);
 }
 
 struct Schedule {

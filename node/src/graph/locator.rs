@@ -19,12 +19,15 @@ pub(super) struct SavedPeer {
     listed_at: Option<Address>,
 }
 
+#[derive(Default)]
 pub(super) struct Locator {
     listed: BTreeMap<NodeId, Address>,
     /// Where nodes were last reached, in case a factor comes to need one. At most [`MAX_PEERS`].
     learnt: BTreeMap<NodeId, Address>,
     /// The nodes that factors need, as far as there is room for them.
     needed: BTreeSet<NodeId>,
+    /// Where the coordinator has last said that those are.
+    located: BTreeMap<NodeId, Address>,
 }
 
 impl Locator {
@@ -39,7 +42,7 @@ impl Locator {
     ) -> Self {
         // All nodes may be given the same list.
         listed.remove(own);
-        let mut locator = Self { listed, learnt: BTreeMap::new(), needed: BTreeSet::new() };
+        let mut locator = Self { listed, ..Self::default() };
         for SavedPeer { id, address, listed_at } in known {
             // A listed address that has been edited since beats the remembered one.
             if id != *own && locator.listed.get(&id).is_none_or(|it| Some(it) == listed_at.as_ref())
@@ -70,6 +73,7 @@ impl Locator {
         peers: &mut Peers<Remote>,
     ) {
         for id in self.needed.difference(&needed) {
+            self.located.remove(id);
             peers.unwant(&id.clone().into(), Source::Coordinator);
             peers.unwant(&id.clone().into(), Source::Listed);
         }
@@ -103,7 +107,18 @@ impl Locator {
         peers: &mut Peers<Remote>,
     ) {
         if self.needed.contains(&id) {
+            self.located.insert(id.clone(), address.clone());
             peers.want(now, &id.into(), Source::Coordinator, Some(address), ());
+        }
+    }
+
+    /// A node has said goodbye, so `peers` has forgotten the coordinator's word on it. But that may
+    /// have overtaken the farewell, and be about the node's next process.
+    pub(super) fn on_left(&mut self, now: Time, id: NodeId, peers: &mut Peers<Remote>) {
+        if let Some(address) =
+            self.located.remove(&id).filter(|it| self.learnt.get(&id) != Some(it))
+        {
+            self.on_located(now, id, address, peers);
         }
     }
 
