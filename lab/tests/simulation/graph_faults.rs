@@ -14,7 +14,10 @@ use crate::world::{millis, name};
 
 #[test]
 fn every_schedule_of_faults_and_changes_heals_to_the_optimum() {
-    play(0..200, |seed| Schedule::new(seed, &[Algorithm::MinSum, Algorithm::Licd], 9).run());
+    let run = |seed| Schedule::new(seed, &[Algorithm::MinSum, Algorithm::Licd], 9).run();
+    // A check's findings take over 30 s to cross a lossy link.
+    run(4955);
+    play(0..200, run);
 }
 
 #[test]

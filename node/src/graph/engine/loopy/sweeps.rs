@@ -22,6 +22,8 @@ const MAX_SWEEPS: usize = 256;
 const MAX_INBOX: usize = 1 << 16;
 /// How long a sweep that has ended is remembered, and its accuracy worked to.
 const MEMORY: Duration = Duration::from_secs(30);
+/// The latest check is remembered for longer, since its verdict may be slow to cross a bad link.
+const LATEST_MEMORY: Duration = Duration::from_secs(600);
 
 /// How one of this node's own sweeps has ended.
 pub(super) struct Returned {
@@ -82,7 +84,18 @@ impl Sweeps {
 
     /// Forgets the sweeps that ended long ago, since each holds on to a solution.
     pub(super) fn forget_old(&mut self, now: Time) {
-        self.shares.retain_mut(|it| !it.is_done() || now < *it.ended.get_or_insert(now) + MEMORY);
+        let mut checks = self.shares.iter().filter(|it| matches!(it.purpose, Purpose::Check(_)));
+        let latest = checks.next_back().map(|share| share.id);
+        self.shares.retain_mut(|share| {
+            if !share.is_done() {
+                return true;
+            }
+            let ended = *share.ended.get_or_insert(now);
+            if let (Purpose::Check(accuracy), true) = (&mut share.purpose, now >= ended + MEMORY) {
+                *accuracy = f64::INFINITY;
+            }
+            now < ended + if Some(share.id) == latest { LATEST_MEMORY } else { MEMORY }
+        });
     }
 
     /// The finest accuracy that a check has lately asked for.
