@@ -2,9 +2,9 @@
 //!
 //! | step | module |
 //! |---|---|
-//! | build the tree, and mend it | [`spanning`], with [`cost`] |
+//! | build the tree, and mend it | [`repair`], with [`spanning`] and [`cost`] |
 //! | send what has changed, and solve | [`sweeps`], with [`beat`], [`children`] and [`local`] |
-//! | prove the error | [`proof`], with [`requests`], [`refinement`] and [`session`] |
+//! | prove the error | [`proof`], with [`rounds`], [`requests`], [`refinement`] and [`session`] |
 
 mod beat;
 mod children;
@@ -12,7 +12,9 @@ mod cost;
 mod local;
 mod proof;
 mod refinement;
+mod repair;
 mod requests;
+mod rounds;
 mod session;
 mod spanning;
 mod sweeps;
@@ -35,7 +37,8 @@ use self::local::{Solution, Stage};
 use self::proof::Proofs;
 use self::refinement::Refinement;
 use self::requests::Requests;
-use self::spanning::{Change, SpanningTree};
+use self::rounds::Rounds;
+use self::spanning::SpanningTree;
 use self::sweeps::Sweeps;
 use super::structure::Structure;
 use super::tasks::Outcome;
@@ -45,11 +48,6 @@ use crate::checks::Checks;
 use crate::graph::api::{Answer, Estimate, TreeStatus};
 use crate::remote::NOT_FOR_A_LINK;
 
-/// What a root whose tree was whole, and a node that waits for the tree, allow for a repair beyond
-/// the time that frames take. After that the root looks for the missing parts itself, and the node
-/// tells its subtree that the estimates are out of date.
-const PATIENCE: Duration = Duration::from_millis(100);
-const SLOW_REPAIR: Duration = Duration::from_millis(500);
 /// How often the links' losses are looked at.
 const LOSS_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -75,6 +73,7 @@ pub(super) struct JunctionTree {
     revision: u64,
     requests: Requests,
     refinement: Refinement,
+    rounds: Rounds,
     proofs: Proofs,
     checks: Checks<Evidence>,
     is_suspended: bool,
@@ -98,6 +97,7 @@ impl JunctionTree {
             revision: 0,
             requests: Requests::default(),
             refinement: Refinement::default(),
+            rounds: Rounds::default(),
             proofs: Proofs::default(),
             checks: Checks::default(),
             is_suspended: false,
@@ -118,7 +118,7 @@ impl JunctionTree {
         let is_sweeping = self.sweeps.is_busy || self.sweeps.is_waiting || self.beat.has_change();
         self.can_sweep()
             && !self.sweeps.is_owed
-            && (!is_sweeping || self.proofs.is_routine())
+            && (!is_sweeping || self.rounds.is_routine())
             && self.failure != Some(SweepFailure::Changed)
             && !self.refinement.is_needed()
     }
@@ -170,64 +170,6 @@ impl JunctionTree {
         }
         self.follow_tree(now, out);
         Ok(())
-    }
-
-    /// Brings the sweeps in line with the tree.
-    fn follow_tree(&mut self, now: Time, out: &mut Outbox) {
-        if self.costs.take_change() {
-            self.spanning.set_links(self.costs.links());
-        }
-        for change in self.spanning.take_changes() {
-            match change {
-                Change::Parent => {
-                    self.sweeps.start_afresh();
-                    self.abandon_proof();
-                }
-                Change::Adopted(child) => {
-                    self.children.adopt(child);
-                    self.requests.forget(child);
-                }
-                Change::Outlined(child) => self.children.mark_stale(child),
-                Change::Orphaned(child) => {
-                    self.children.remove(child);
-                    self.requests.forget(child);
-                }
-            }
-            self.sweeps.is_overtaken = true;
-            self.beat.note_change(now, Duration::ZERO);
-            self.cancel_round(SweepFailure::Changed, out);
-        }
-    }
-
-    /// Builds or mends the tree. Returns when that next needs attention.
-    fn keep_tree(&mut self, now: Time, out: &mut Outbox) -> Time {
-        let telling = self.costs.tell(now, self.core.given.expecting_until, out);
-        self.follow_tree(now, out);
-        if self.is_suspended {
-            self.spanning.detach(out);
-            return telling;
-        }
-        let travel = 4 * self.children.delay();
-        let building = self.spanning.poll(now, PATIENCE + travel, out);
-        self.follow_tree(now, out);
-        if self.spanning.is_complete() {
-            self.incomplete_since = None;
-            return telling.min(building);
-        }
-        (self.sweeps.is_owed, self.sweeps.is_overtaken) = (true, true);
-        self.cancel_round(SweepFailure::Changed, out);
-        let slow = *self.incomplete_since.get_or_insert(now) + SLOW_REPAIR + travel;
-        if now >= slow {
-            self.note_mending(out);
-        }
-        telling.min(building).min(if now < slow { slow } else { Time::NEVER })
-    }
-
-    fn note_mending(&mut self, out: &mut Outbox) {
-        if self.solution.is_some() {
-            self.failure.get_or_insert(SweepFailure::Changed);
-            self.children.tell_of_mending(out);
-        }
     }
 
     /// Takes the result of a sweep, which was a round of a proof or not.
@@ -303,7 +245,7 @@ impl Method for JunctionTree {
     }
 
     fn note_change_elsewhere(&mut self) {
-        self.proofs.distrust_next();
+        self.rounds.distrust_next();
     }
 
     fn set_suspended(&mut self, is_suspended: bool) {
@@ -347,7 +289,7 @@ impl Method for JunctionTree {
     }
 
     fn frozen(&self, wave: WaveId) -> Option<BTreeMap<String, Estimate>> {
-        self.proofs.frozen(wave).map(Arc::unwrap_or_clone)
+        self.rounds.frozen(wave).map(Arc::unwrap_or_clone)
     }
 
     fn tree_status(&self) -> Option<TreeStatus> {
