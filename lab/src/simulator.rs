@@ -78,6 +78,7 @@ pub struct Simulator {
     names: HashMap<NodeId, HostId>,
     network: Network,
     keeps_states: bool,
+    longest_task: Duration,
     /// The answers of the requests in progress, whose tickets start at `first_ticket`.
     answers: Vec<Option<AnyAnswer>>,
     missing: usize,
@@ -92,6 +93,7 @@ impl Simulator {
             names: HashMap::new(),
             network: Network::new(conditions, seed),
             keeps_states: false,
+            longest_task: Duration::ZERO,
             answers: Vec::new(),
             missing: 0,
             first_ticket: 0,
@@ -101,6 +103,11 @@ impl Simulator {
     /// Gives nodes a disk, so that they restart warm.
     pub fn keep_states(&mut self) {
         self.keeps_states = true;
+    }
+
+    /// Makes each computation of the graph nodes that start from now on take up to `longest`.
+    pub fn slow_down_tasks(&mut self, longest: Duration) {
+        self.longest_task = longest;
     }
 
     /// Changes what happens to packets from now on.
@@ -238,6 +245,9 @@ impl Simulator {
 
     fn poll(&mut self, index: HostId) {
         let host = &mut self.hosts[index];
+        if let (Some(Process::Graph(process)), false) = (&mut host.process, host.is_frozen) {
+            process.finish_tasks(self.network.now());
+        }
         let Some(machine) = host.machine() else { return };
         let deadline = machine.poll(self.network.now());
         self.network.apply_all(index, machine.outbox().take_all());
@@ -259,6 +269,8 @@ impl Simulator {
                     .answers()
                     .for_each(|(ticket, it)| record(ticket, AnyAnswer::Graph(it)));
                 process.node.take_expired();
+                let (now, rng) = (self.network.now(), &mut self.network.rng);
+                host.deadline = deadline.min(process.start_tasks(now, self.longest_task, rng));
                 process.node.exit_reason()
             }
             _ => None,

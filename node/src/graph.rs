@@ -166,6 +166,11 @@ impl Node {
         self.engine.tasks().hand_over_long_ones();
     }
 
+    /// The same for short ones too, so that a simulation can make them all take time.
+    pub fn hand_over_all_tasks(&mut self) {
+        self.engine.tasks().hand_over_all();
+    }
+
     /// A long computation for the driver to run on another thread. Call it after each poll.
     pub fn take_task(&mut self) -> Option<Task> {
         self.engine.tasks().take()

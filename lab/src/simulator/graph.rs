@@ -1,10 +1,11 @@
 //! Graph nodes in the simulator.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use gaussmesh_graph::{Part, Patch};
-use gaussmesh_node::graph::{Answer, Config, Node, Request, Saved};
-use gaussmesh_proto::{Address, NodeId};
+use gaussmesh_node::graph::{Answer, Config, Node, Request, Saved, Task};
+use gaussmesh_proto::{Address, NodeId, Time};
 use rand::Rng;
 
 use super::{AnyAnswer, Disk, Process, Simulator};
@@ -15,6 +16,8 @@ pub(super) struct GraphProcess {
     pub(super) node: Node,
     /// The part that it was started with, if there is a disk to keep it on.
     configured: Part,
+    /// Its computations in progress, with the times at which they end.
+    tasks: VecDeque<(Time, Task)>,
 }
 
 pub(super) struct GraphDisk {
@@ -24,8 +27,22 @@ pub(super) struct GraphDisk {
 }
 
 impl GraphProcess {
+    /// Call it before a poll.
+    pub(super) fn finish_tasks(&mut self, now: Time) {
+        let ended = self.tasks.iter().take_while(|(end, _)| *end <= now).count();
+        self.tasks.drain(..ended).for_each(|(_, task)| self.node.finish_task(task.run()));
+    }
+
+    /// Call it after one. Each new task takes up to `longest`. Returns when the next ends.
+    pub(super) fn start_tasks(&mut self, now: Time, longest: Duration, rng: &mut impl Rng) -> Time {
+        while let Some(task) = self.node.take_task() {
+            self.tasks.push_back((now + rng.random_range(Duration::ZERO..=longest), task));
+        }
+        self.tasks.front().map_or(Time::NEVER, |(end, _)| *end)
+    }
+
     pub(super) fn into_disk(self) -> GraphDisk {
-        let Self { node, configured } = self;
+        let Self { node, configured, .. } = self;
         GraphDisk { saved: node.saved(), configured, current: node.part().clone() }
     }
 }
@@ -43,7 +60,11 @@ impl GraphMesh for Simulator {
             saved = Some(disk.saved);
         }
         let node = Node::new(self.network.now(), config, part, saved, self.network.rng.random());
-        let process = GraphProcess { node: node.map_err(invalid)?, configured };
+        let mut node = node.map_err(invalid)?;
+        if !self.longest_task.is_zero() {
+            node.hand_over_all_tasks();
+        }
+        let process = GraphProcess { node, configured, tasks: VecDeque::new() };
         Ok(self.boot(host, Process::Graph(Box::new(process))))
     }
 

@@ -48,6 +48,7 @@ impl Schedule {
         let count = rng.random_range(2..nodes);
         let mut graph = Graph::new(vec![json!({}); count], conditions(&mut rng, Some(3.0)), seed);
         graph.algorithm = *algorithms.choose(&mut rng).unwrap();
+        graph.mesh.slow_down_tasks(millis(if seed % 4 == 1 { 30 } else { 0 }));
         graph.damping = *[0.0, 0.0, 0.3].choose(&mut rng).unwrap();
         graph.coordinator = rng.random_bool(0.5).then(|| name("coordinator"));
         let size = if graph.algorithm == Algorithm::Licd { 1 } else { rng.random_range(1..=3) };

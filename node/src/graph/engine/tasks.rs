@@ -37,14 +37,19 @@ impl Task {
 
 #[derive(Default)]
 pub(crate) struct Tasks {
-    hands_over: bool,
+    /// The least cost of a computation that is handed over, if any is.
+    long: Option<u64>,
     waiting: VecDeque<Task>,
     finished: VecDeque<Outcome>,
 }
 
 impl Tasks {
     pub(crate) fn hand_over_long_ones(&mut self) {
-        self.hands_over = true;
+        self.long = Some(LONG);
+    }
+
+    pub(crate) fn hand_over_all(&mut self) {
+        self.long = Some(0);
     }
 
     pub(crate) fn take(&mut self) -> Option<Task> {
@@ -57,7 +62,7 @@ impl Tasks {
 
     /// Starts a computation of about `cost` multiplications.
     pub(super) fn start(&mut self, cost: u64, compute: impl FnOnce() -> Outcome + Send + 'static) {
-        if self.hands_over && cost > LONG {
+        if self.long.is_some_and(|long| cost >= long) {
             self.waiting.push_back(Task(Box::new(compute)));
         } else {
             self.finished.push_back(compute());
