@@ -16,6 +16,7 @@ mod assess;
 mod down;
 mod downward;
 mod key;
+mod resolution;
 mod reweighting;
 mod separator;
 mod tally;
@@ -56,6 +57,8 @@ pub enum Curvature<'a> {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Caveats {
     is_indefinite: bool,
+    /// Whether rounding may have hidden a term. Only the root can tell.
+    is_too_stiff: bool,
     /// Whether a term is not convex.
     is_concave: bool,
     /// Whether an outlier was given no curvature.
@@ -66,6 +69,7 @@ impl Caveats {
     fn merge(self, other: Self) -> Self {
         Self {
             is_indefinite: self.is_indefinite || other.is_indefinite,
+            is_too_stiff: self.is_too_stiff || other.is_too_stiff,
             is_concave: self.is_concave || other.is_concave,
             lacks_curvature: self.lacks_curvature || other.lacks_curvature,
         }

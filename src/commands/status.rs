@@ -8,6 +8,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use clap::Args;
+use gaussmesh_node::graph::TreeStatus;
 use gaussmesh_node::{Absent, NeighbourStatus, job};
 use gaussmesh_proto::wire::State;
 use gaussmesh_proto::{FieldAlgorithm, NodeId};
@@ -102,6 +103,7 @@ struct Node {
     algorithm: FieldAlgorithm,
     coordinator_connected: Option<bool>,
     advice: Option<String>,
+    tree: Option<TreeStatus>,
     source: Option<Feed>,
     publisher: Option<Feed>,
 }
@@ -122,6 +124,15 @@ fn of_feed(role: &str, Feed { kind, values, errors, last_error, connected }: &Fe
         .replace(char::is_control, " ")
 }
 
+/// A node's place in the junction tree.
+fn of_tree(tree: &TreeStatus) -> String {
+    let place = tree.parent.as_ref().map_or("is the root".into(), |parent| {
+        format!("hangs from {parent}, with a separator of {}", tree.separator)
+    });
+    let mending = if tree.complete { "" } else { ", which is being mended," };
+    format!("In the tree{mending} it {place}; children: {}.", tree.children.len())
+}
+
 fn of_node(status: &Node) -> String {
     let Node { id, state, algorithm, updates_sent, source, publisher, .. } = status;
     let (estimate, reading) = (decimal(status.estimate), decimal(status.reading));
@@ -132,6 +143,7 @@ fn of_node(status: &Node) -> String {
     if let Some(advice) = &status.advice {
         let _ = write!(page, "\nAdvice: {}", advice.replace(char::is_control, " "));
     }
+    page.extend(status.tree.iter().map(|tree| format!("\n{}", of_tree(tree))));
     if status.coordinator_connected == Some(false) {
         page += "\nIt cannot reach its coordinator.";
     }

@@ -65,7 +65,8 @@ fn a_loop_gets_exact_variances_and_every_view_names_the_algorithm() {
         assert!(error <= verdict["error_bound"].as_f64().unwrap() + 1e-14, "{verdict}");
         let metrics = node.request("GET", "/metrics", &[], "").1;
         assert!(metrics.contains(r#"algorithm_info{algorithm="junction-tree"} 1"#), "{metrics}");
-        assert!(stdout(&site, &["status", &node.http]).contains("junction-tree updates sent"));
+        let page = stdout(&site, &["status", &node.http]);
+        assert!(page.contains("junction-tree updates sent") && page.contains("In the tree it "));
         assert_eq!(site.json(0, &["status", &node.http])["algorithm"], NAME);
         stdout(&site, &["health", &node.http]);
     }

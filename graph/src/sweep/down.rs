@@ -44,6 +44,11 @@ impl Descent {
         self.caveats.is_indefinite
     }
 
+    /// Whether the model's weights are so far apart that rounding hides which variables are free.
+    pub fn is_too_stiff(&self) -> bool {
+        self.caveats.is_too_stiff
+    }
+
     /// About how far rounding may have put an estimate from the optimum. A sweep from these
     /// estimates would take most of that away.
     pub fn rounding(&self) -> f64 {
@@ -71,7 +76,7 @@ pub enum Marginal {
     },
     /// It can move in some direction without changing the objective.
     Undetermined,
-    /// This sweep cannot tell. Either the model is indefinite, or the inliers leave the variable
+    /// This sweep cannot tell. Either the model is indefinite or too stiff, or the inliers leave the variable
     /// free and [`Curvature::Reweighted`](super::Curvature::Reweighted) will tell.
     Unknown,
 }
@@ -83,7 +88,7 @@ impl Sweep {
         self.descend(parent, false)
     }
 
-    /// The same, but takes the step, unless the model is indefinite or outliers had no curvature.
+    /// The same, but takes the step, unless the model is indefinite or too stiff, or outliers had no curvature.
     pub fn solve(&self, parent: Option<&Downward>) -> Result<Descent, SweepError> {
         self.descend(parent, true)
     }
@@ -93,7 +98,9 @@ impl Sweep {
         let given = self.boundary(parent)?;
         let (mut posterior, boundaries) =
             self.elimination.posterior(&self.tree, given, scopes, self.meeting.seed());
-        let caveats = self.caveats.merge(parent.map(|it| it.caveats).unwrap_or_default());
+        let at_root =
+            Caveats { is_too_stiff: self.accuracy.resolution.is_too_coarse(), ..self.caveats };
+        let caveats = parent.map_or(at_root, |parent| self.caveats.merge(parent.caveats));
         let sigmas_off =
             parent.map_or_else(|| tally::sigmas_off(self.accuracy), |it| it.sigmas_off);
 
@@ -120,7 +127,8 @@ impl Sweep {
         let children: Vec<_> =
             scopes.iter().zip(&self.is_rebased).zip(boundaries).map(downward).collect();
 
-        let takes_step = may_step && !caveats.is_indefinite && !caveats.lacks_curvature;
+        let takes_step =
+            may_step && !caveats.is_indefinite && !caveats.is_too_stiff && !caveats.lacks_curvature;
         let ends = origins.iter().zip(&posterior.step).map(|(origin, step)| origin + step);
         let points = if takes_step { ends.collect() } else { self.points.clone() };
         let mut numbers =
@@ -132,7 +140,7 @@ impl Sweep {
             return Err(SweepError::OutOfRange);
         }
 
-        let mut tally = self.tally.with_step(takes_step);
+        let mut tally = self.tally.with_outcome(takes_step, caveats.is_too_stiff);
         self.outliers
             .iter()
             .for_each(|outlier| self.count_outlier(outlier, &posterior, &mut tally));
@@ -187,7 +195,10 @@ impl Sweep {
                 (true, false) => tally.add_undetermined(),
                 (false, _) => {}
             }
-            if caveats.is_indefinite || (!is_determined && caveats.lacks_curvature) {
+            if caveats.is_indefinite
+                || caveats.is_too_stiff
+                || (!is_determined && caveats.lacks_curvature)
+            {
                 Marginal::Unknown
             } else if is_determined {
                 Marginal::Determined { step: step.to_vec(), covariance: covariance.clone() }

@@ -32,6 +32,7 @@ pub struct Tally {
     undetermined: u64,
     outliers: u64,
     is_indefinite: bool,
+    is_too_stiff: bool,
     /// Whether an outlier was given the curvature of its weight.
     is_reweighted: bool,
     /// Whether an outlier holds a direction that the inliers leave free.
@@ -99,6 +100,7 @@ impl Tally {
         self.undetermined = self.undetermined.saturating_add(other.undetermined);
         self.outliers = self.outliers.saturating_add(other.outliers);
         self.is_indefinite |= other.is_indefinite;
+        self.is_too_stiff |= other.is_too_stiff;
         self.is_reweighted |= other.is_reweighted;
         self.rests_on_outliers |= other.rests_on_outliers;
         self.is_rebased |= other.is_rebased;
@@ -113,7 +115,7 @@ impl Tally {
         let is_sound = self.is_valid() && !self.is_reweighted && !self.rests_on_outliers;
         let has_minimum = !self.is_indefinite && !self.is_unbounded();
         let distortion = sums.distortion + peaks.shortening;
-        if !is_sound || self.is_rebased || !has_minimum || distortion >= 0.5 {
+        if !is_sound || self.is_rebased || self.is_too_stiff || !has_minimum || distortion >= 0.5 {
             return None;
         }
         // The small excess is for the rounding of these sums, and of the standard deviations.
@@ -158,10 +160,11 @@ impl Tally {
         self.variables
     }
 
-    /// How many are undetermined. `None` if the model is indefinite, or if it takes a sweep with
+    /// How many are undetermined. `None` if the model is indefinite or too stiff, or if it takes a sweep with
     /// [`Curvature::Reweighted`] to tell.
     pub fn undetermined(&self) -> Option<u64> {
-        (!self.is_indefinite && !self.rests_on_outliers).then_some(self.undetermined)
+        (!self.is_indefinite && !self.is_too_stiff && !self.rests_on_outliers)
+            .then_some(self.undetermined)
     }
 
     /// The number of terms beyond the threshold of Huber's loss.
@@ -178,6 +181,11 @@ impl Tally {
     /// do not prevent that, since they grow only linearly.
     pub fn is_indefinite(&self) -> bool {
         self.is_indefinite
+    }
+
+    /// Whether the model's weights are so far apart that rounding hides which variables are free.
+    pub fn is_too_stiff(&self) -> bool {
+        self.is_too_stiff
     }
 
     /// Whether the objective has a slope in a direction without curvature, and so no minimum.
@@ -200,8 +208,8 @@ impl Tally {
         self.takes_step
     }
 
-    pub(super) fn with_step(self, takes_step: bool) -> Self {
-        Self { takes_step, ..self }
+    pub(super) fn with_outcome(self, takes_step: bool, is_too_stiff: bool) -> Self {
+        Self { takes_step, is_too_stiff, ..self }
     }
 
     /// Counts a term that has its full `potential` at the frozen point `v`.
@@ -257,7 +265,7 @@ impl Tally {
             }
         }
         let Sums { decrement, distortion, .. } = self.sums;
-        Accuracy { decrement, distortion: distortion as f32, shortening: 0.0 }
+        Accuracy { decrement, distortion: distortion as f32, ..Accuracy::default() }
     }
 
     pub(super) fn add_variable(&mut self, point: &[f64], step: &[f64], covariance: &[f64]) {
@@ -292,7 +300,7 @@ fn relative_error(distortion: f64, shortening: f64) -> f64 {
 }
 
 /// At the root: the error of the step, in standard deviations.
-pub(super) fn sigmas_off(Accuracy { decrement, distortion, shortening }: Accuracy) -> f32 {
+pub(super) fn sigmas_off(Accuracy { decrement, distortion, shortening, .. }: Accuracy) -> f32 {
     let error = relative_error(distortion.into(), shortening.into()) * decrement.sqrt();
     (error as f32).min(f32::MAX)
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::resolution::Resolution;
 use super::reweighting::Surrogate;
 use super::separator::{Meeting, Shared};
 use super::upward::{Accuracy, Precision};
@@ -83,11 +84,17 @@ impl Sweep {
             leaves.push(leaf);
         }
 
-        let mut terms = Terms { curvature, outliers: Vec::new(), tally: Tally::default() };
+        let mut terms = Terms {
+            curvature,
+            outliers: Vec::new(),
+            tally: Tally::default(),
+            resolution: Resolution::default(),
+        };
         let term = |term: usize| terms.potential(layout, term, &problem.terms[term], &points);
         let (elimination, rest) = Elimination::new(&tree, term, &leaves, false);
-        let Terms { outliers, mut tally, .. } = terms;
-        accuracy = accuracy.merge(tally.add_elimination(&elimination));
+        let Terms { outliers, mut tally, mut resolution, .. } = terms;
+        resolution.add_elimination(&elimination);
+        accuracy = accuracy.merge(Accuracy { resolution, ..tally.add_elimination(&elimination) });
         tally.add_children(accuracy.shortening.into(), is_rebased.contains(&true));
         caveats.is_indefinite |= elimination.is_indefinite();
         caveats.lacks_curvature |= !outliers.is_empty();
@@ -156,6 +163,7 @@ struct Terms<'a> {
     curvature: Curvature<'a>,
     outliers: Vec<Outlier>,
     tally: Tally,
+    resolution: Resolution,
 }
 
 impl Terms<'_> {
@@ -191,9 +199,11 @@ impl Terms<'_> {
             self.outliers.push(Outlier { slots: slots.to_vec(), jacobian, rounding });
         }
         let potential = factor.potential(coordinates, &v, weights);
-        match weight < 1.0 {
-            true => self.tally.add_outlier_term(factor, &v, weights.curvature > 0.0),
-            false => self.tally.add_inlier_term(factor, &v, &potential),
+        if weight < 1.0 {
+            self.tally.add_outlier_term(factor, &v, weights.curvature > 0.0);
+        } else {
+            self.tally.add_inlier_term(factor, &v, &potential);
+            self.resolution.add_term(&potential);
         }
         potential
     }

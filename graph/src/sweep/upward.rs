@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::resolution::Resolution;
 use super::separator::Shared;
 use super::{Caveats, MAX_SHORTENING};
 use crate::dense::{
@@ -45,6 +46,7 @@ pub(super) struct Accuracy {
     /// The two parts of `ρ`.
     pub(super) distortion: f32,
     pub(super) shortening: f32,
+    pub(super) resolution: Resolution,
 }
 
 impl Accuracy {
@@ -53,6 +55,7 @@ impl Accuracy {
             decrement: (self.decrement + other.decrement).min(f64::MAX),
             distortion: (self.distortion + other.distortion).min(1.0),
             shortening: self.shortening.max(other.shortening),
+            resolution: self.resolution.merge(other.resolution),
         }
     }
 

@@ -140,7 +140,7 @@ impl<'a> Proof<'a> {
         let figures = self.components[at].verdict.as_deref().map(figures).unwrap_or_default();
         let reason = format!(
             "{}timed out before the error was proven{figures}; try a longer --timeout, a larger \
-             --tolerance, tighter priors or fewer --nodes (one solves at once)",
+             --tolerance or fewer --nodes, and --algorithm junction-tree in place of any other",
             self.place(at)
         );
         Failure::TimedOut.because(reason).into()

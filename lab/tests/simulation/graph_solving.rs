@@ -245,3 +245,33 @@ fn a_bound_is_never_below_the_true_error_and_every_node_can_ask_at_once() {
         }
     }
 }
+
+#[test]
+fn a_term_that_rounding_hides_is_never_proven_away() {
+    for (&algorithm, exponent) in
+        Algorithm::ALL.iter().flat_map(|it| (2..=15).map(move |e| (it, e)))
+    {
+        let (tight, loose) = (10_f64.powi(-exponent), 10_f64.powi(exponent));
+        for [at, first, second] in [[1.0, 0.2, tight], [1.0, tight, 0.2], [loose, 1.0, 1.0]] {
+            let factors = json!({
+                "at": prior("x", &[10.0], at),
+                "first": between("x", "y", &[1.0], first),
+                "second": between("y", "z", &[1.0], second),
+            });
+            let part = json!({"variables": {"x": {}, "y": {}, "z": {}}, "factors": factors});
+            let mut graph = Graph { algorithm, ..Graph::new(vec![part], lan(), 1) }.started();
+            let verdict = graph.check(0, 1e-6);
+            if verdict.state == Outcome::Converged {
+                for (found, exact) in verdict.variables.values().zip([10.0, 11.0, 12.0]) {
+                    let error = found.estimate.as_ref().map(|it| (it[0] - exact).abs());
+                    assert!(error.is_some() && error <= verdict.error_bound, "{verdict:?}");
+                }
+            } else {
+                let is_tree = algorithm == Algorithm::JunctionTree;
+                assert!(!is_tree || exponent > 7, "1e{exponent}: {verdict:?}");
+                assert!(!is_tree || verdict.reason.unwrap().contains("sigmas"));
+                assert_ne!(verdict.state, Outcome::Unproven(State::Unanchored));
+            }
+        }
+    }
+}

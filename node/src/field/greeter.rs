@@ -74,9 +74,11 @@ impl FieldGreeter<'_> {
     fn check_algorithms(&self, there: &NodeId, theirs: FieldAlgorithm) -> Result<(), Farewell> {
         let ours = self.algorithms.in_force();
         match remote::check_algorithms((&self.config.id, ours), (there, theirs)) {
-            Err(Farewell::Refused(text)) if ours == FieldAlgorithm::JunctionTree => Err(
-                Farewell::Refused(format!("{text}; if {there} is of release 1, upgrade it first")),
-            ),
+            Err(Farewell::Refused(text)) if ours == FieldAlgorithm::JunctionTree => {
+                Err(Farewell::Refused(format!(
+                    "{text}; give both the same --algorithm, and if {there} is of release 1, upgrade it first"
+                )))
+            }
             verdict => verdict,
         }
     }

@@ -33,6 +33,7 @@ fn head(status: &Status) -> String {
     let mut lines =
         vec![format!("{id} is {state}: {size}, {updates_sent} {algorithm} updates sent")];
     lines.extend(status.advice.iter().map(|advice| format!("Advice: {advice}")));
+    lines.extend(status.tree.iter().map(super::of_tree));
     if status.coordinator_connected == Some(false) {
         lines.push("It cannot reach its coordinator.".into());
     }

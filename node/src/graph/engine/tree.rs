@@ -319,9 +319,8 @@ impl Method for JunctionTree {
     }
 
     fn advice(&self) -> Option<String> {
-        let is_indefinite = self.solution.as_ref().is_some_and(|it| it.descent.is_indefinite());
         let failure = self.failure.as_ref().and_then(verdict::explain);
-        failure.or_else(|| is_indefinite.then(|| verdict::INDEFINITE.into()))
+        failure.or_else(|| self.solution.as_ref()?.fault().map(Into::into))
     }
 
     fn step(&self) -> f64 {

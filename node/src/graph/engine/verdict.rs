@@ -16,6 +16,9 @@ use crate::graph::api::{Answer, Estimate, Outcome, Verdict};
 pub(super) const INDEFINITE: &str =
     "the model is indefinite, so it has no minimum; check its quadratic factors";
 
+pub(super) const TOO_STIFF: &str = "the model's sigmas are so far apart that rounding hides the \
+    largest ones; keep them within a factor of 1e8, which still makes a constraint all but exact";
+
 /// A sweep that has come back whole, or has failed in a way that another would too.
 #[derive(Clone)]
 pub(super) struct Evidence {
@@ -139,6 +142,8 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
     let (tally, settled) = (findings.tally(), Outcome::Unproven(State::Settled));
     Some(if tally.is_indefinite() {
         (Outcome::Indefinite, INDEFINITE.into())
+    } else if tally.is_too_stiff() {
+        (settled, TOO_STIFF.into())
     } else if tally.is_unbounded() {
         let reason =
             "the objective falls without end along a direction that has no curvature; add a prior";
@@ -161,8 +166,8 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
         (Outcome::Unproven(State::Diverged), reason)
     } else if tally.bound().is_none() && tally.outliers() > 0 {
         let reason = format!(
-            "no bound holds, as when only outliers of Huber's loss determine a variable; {} factors \
-             are outliers, so check their sigmas, or raise their huber",
+            "no bound holds, as when only outliers of Huber's loss determine a variable (outliers: \
+             {}); check their sigmas, or raise Huber's threshold",
             tally.outliers()
         );
         (settled, reason)
@@ -177,7 +182,7 @@ fn conclusion(check: &Progress<'_, Evidence>, algorithm: Algorithm) -> Option<(O
         let advice = "or, if a weak prior holds many loops, --algorithm junction-tree";
         (settled, format!("{}, {advice}", checks::ROUNDING))
     } else {
-        (settled, checks::ROUNDING.into())
+        (settled, format!("{}, or keep the sigmas closer together", checks::ROUNDING))
     })
 }
 

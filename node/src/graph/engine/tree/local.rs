@@ -11,6 +11,7 @@ use gaussmesh_proto::wire::tree::RoundKind;
 use crate::graph::api::Estimate;
 use crate::graph::engine::plan::Plan;
 use crate::graph::engine::structure::{Structure, Term};
+use crate::graph::engine::verdict::{INDEFINITE, TOO_STIFF};
 
 /// The node's terms, and how they enter a sweep.
 #[derive(Clone)]
@@ -141,6 +142,13 @@ impl Local {
 impl Solution {
     pub(super) fn structure(&self) -> &Structure {
         &self.plan.structure
+    }
+
+    /// What is wrong with the model, if that has left all variables without an estimate.
+    pub(super) fn fault(&self) -> Option<&'static str> {
+        let faults =
+            [(self.descent.is_indefinite(), INDEFINITE), (self.descent.is_too_stiff(), TOO_STIFF)];
+        faults.into_iter().find_map(|(applies, fault)| applies.then_some(fault))
     }
 
     /// The estimate of a slot, if it is determined.

@@ -151,12 +151,17 @@ impl JunctionTree {
         if tag != Some(share.round.tag) {
             return self.cancel_round(SweepFailure::Changed, out);
         }
+        // A round without curvature for outliers keeps the last estimates, and may not tell of all.
+        let mut estimates = self.solution.as_ref().map(|it| it.estimates()).unwrap_or_default();
+        if !solution.descent.takes_step() {
+            estimates
+                .extend(solution.estimates().into_iter().filter(|(_, it)| it.estimate.is_some()));
+        }
         share.descended = Some((solution, is_settled));
         *pinned = self.sweeps.local.clone().map(|local| (wave, local));
         frozen.retain(|it| it.wave != wave);
         frozen.drain(..(frozen.len() + 1).saturating_sub(MAX_FROZEN));
-        let estimates = self.solution.as_ref().map(|solution| Arc::new(solution.estimates()));
-        frozen.extend(estimates.map(|estimates| Frozen { wave, until: now + MEMORY, estimates }));
+        frozen.push_back(Frozen { wave, until: now + MEMORY, estimates: Arc::new(estimates) });
         self.beat.hold(now + pause);
     }
 

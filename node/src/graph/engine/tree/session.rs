@@ -48,7 +48,8 @@ impl Session {
         let tally = findings.assessment.tally();
         let bound = tally.bound().unwrap_or(f64::INFINITY);
         self.rounds += 1;
-        if bound <= self.tolerance || tally.is_indefinite() || tally.is_unbounded() {
+        let is_hopeless = tally.is_indefinite() || tally.is_unbounded() || tally.is_too_stiff();
+        if bound <= self.tolerance || is_hopeless {
             return Next::Conclude;
         } else if self.rounds >= MAX_ROUNDS {
             return Next::Adjourn;

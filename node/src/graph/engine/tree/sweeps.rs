@@ -213,7 +213,7 @@ impl JunctionTree {
             self.sweeps.local = reweighted;
             self.beat.note_change(now, Duration::ZERO);
         }
-        if solution.descent.takes_step() || solution.descent.is_indefinite() {
+        if solution.descent.takes_step() || solution.fault().is_some() {
             let is_off = is_settled && solution.descent.rounding() > 0.5 * tolerance;
             self.refinement.judge(now, is_off, self.round(round).map(|it| it.pause()));
             self.adopt(now, Ok(solution.clone()), round.is_some());
