@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use gaussmesh_graph::{Factor, NoiseModel, Part, Patch, Variable};
+use gaussmesh_graph::{Algorithm, Factor, NoiseModel, Part, Patch, Variable};
 use gaussmesh_lab::graph::GraphMesh;
 use gaussmesh_lab::{Cluster, Simulator};
 use gaussmesh_node::graph::{self, Answer, Config, Request};
@@ -79,6 +79,7 @@ impl Case {
         for node in 0..self.nodes {
             ids.push(format!("n{node}").parse()?);
             let mut config = Config::new(ids[node].clone());
+            config.algorithm = Algorithm::MinSum;
             config.peers.extend(
                 (self.earlier)(node)
                     .into_iter()
