@@ -47,3 +47,27 @@ fn min_sum_is_never_said_to_converge_on_injections() {
         assert!(result["status"] == "diverged" || result["status"] == "timed_out", "{result}");
     }
 }
+
+#[test]
+#[ignore = "needs $SHARED_DATA"]
+fn the_junction_tree_meets_every_listed_objective_in_a_few_messages_a_node() {
+    for (name, objective, flags) in [
+        ("signed-20", -13.117_067_04, &[][..]),
+        ("clocks-30", 48.976_747_97, &[]),
+        ("grid-ieee14", 5.009_707_594, &[]),
+        ("grid-ieee118", 78.142_195_18, &[]),
+        ("grid-ieee118-injections", 28.466_366_65, &[]),
+        ("gnss-czech", 510_913.701, &["--simulate"]),
+    ] {
+        let (result, _) = run(0, name, flags);
+        let number = |value: &Value| value.as_f64().unwrap();
+        assert!((number(&result["objective"]) / objective - 1.0).abs() < 1e-9, "{name}");
+        assert!(number(&result["messages"]) <= 20.0 * number(&result["nodes"]), "{name}");
+        if name == "grid-ieee118-injections" {
+            let variables = result["variables"].as_object().unwrap();
+            let (_, bus) = variables.iter().find(|(name, _)| name.starts_with("bus118/")).unwrap();
+            assert!((number(&bus["estimate"][0]) - 0.388_529_35).abs() < 1e-8);
+            assert!((number(&bus["covariance"][0][0]) / 6.336_66e-9 - 1.0).abs() < 1e-5);
+        }
+    }
+}
