@@ -17,6 +17,8 @@ fn every_schedule_of_faults_and_changes_heals_to_the_optimum() {
     let run = |seed| Schedule::new(seed, &[Algorithm::MinSum, Algorithm::Licd], 9).run();
     // A check's findings take over 30 s to cross a lossy link.
     run(4955);
+    // An older sweep's result comes between a newer one's and its return.
+    run(5881);
     play(0..200, run);
 }
 

@@ -77,7 +77,8 @@ impl Loopy {
     fn on_returned(&mut self, now: Time, Returned { id, purpose, version, outcome }: Returned) {
         let has_ended = outcome != Err(SweepFailure::Changed);
         if purpose == Purpose::Observability {
-            if has_ended {
+            // One that has succeeded has counted on its way down. A doubt raised since then stands.
+            if has_ended && outcome.is_err() {
                 self.observability.satisfy(version);
             }
             return self.observability.on_return(now);
